@@ -67,7 +67,7 @@ def _our_cells(line: Swath) -> tuple[MapGrid, np.ndarray]:
 
 def _peer_cells(line: Swath, grid: MapGrid) -> np.ndarray:
     v, u = np.arange(_LINES) + 0.5, np.arange(_COLUMNS) + 0.5
-    points = points_of_lines(line.sensor, v, u, grid.epsg, _RANGE_M).reshape(2, -1).T
+    points = points_of_lines(line.sensor, v, u, grid.crs, _RANGE_M).reshape(2, -1).T
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)  # the quickest to build
     pixels = np.indices((grid.rows, grid.columns))[::-1].reshape(2, -1).T + 0.5
     _, cells = tree.query(grid.map_from_cells(pixels), distance_upper_bound=_REACH_M)

@@ -14,7 +14,7 @@ from ..geometry.geodesy import Places, offsets_from_places
 from ..geometry.rays import inside_image
 from ..geometry.relative_error import SightingErrors
 from ..geometry.view import Located
-from ..progress import Progress, silent, stage, tracked
+from ..progress import Progress, silent, tracked
 from ..survey.shot import Shot
 from .candidates import Sightings
 from .merging import merge_sightings
@@ -27,7 +27,7 @@ class Observations:
     """N marks or boxes. Those of no shot, or with no place, belong to no thing."""
 
     rows_by_shot: Mapping[Shot, np.ndarray]
-    pixels: np.ndarray  # (N, 2)
+    located: Mapping[Shot, Located]  # of those rows
     labels: Sequence[str]  # empty for none
     scores: np.ndarray  # (N,) a detector's; NaN for a person's mark
     sizes_px: np.ndarray  # (N,) a box's side; 0 for a mark
@@ -42,19 +42,28 @@ class Thing:
     spread_m: float  # from the best sighting to the furthest
 
 
+def located_by_shot(
+    rows_by_shot: Mapping[Shot, np.ndarray], pixels: np.ndarray, progress: Progress
+) -> dict[Shot, Located]:
+    """Each usable shot's rows of the (N, 2) pixels."""
+    shots = tracked(list(rows_by_shot.items()), progress)
+    return {shot: shot.view.locate(pixels[rows]) for shot, rows in shots if shot.view}
+
+
 def things_from(
     observations: Observations, speed_m_s: float = 0.0, progress: Progress = silent
 ) -> list[Thing]:
     """In the order of their first sightings."""
-    located: dict[Shot, tuple[np.ndarray, Located]] = {}
-    for shot, rows in tracked(list(observations.rows_by_shot.items()), stage(progress, 0.0, 0.3)):
-        if shot.view and (found := shot.view.locate(observations.pixels[rows])).hits.ok.any():
-            located[shot] = rows, found
+    located = {
+        shot: (observations.rows_by_shot[shot], found)
+        for shot, found in observations.located.items()
+        if found.hits.ok.any()
+    }
     if not located:
         return []
     rows = np.concatenate([own[found.hits.ok] for own, found in located.values()])
     sightings = _sightings(observations, located, rows, speed_m_s)
-    merged = merge_sightings(sightings, stage(progress, 0.3, 1.0))
+    merged = merge_sightings(sightings, progress)
     errors = np.trace(sightings.errors.shared, axis1=1, axis2=2)
     order = np.lexsort((errors, merged.things))
     starts = np.flatnonzero(np.diff(merged.things[order], prepend=-1))

@@ -60,19 +60,19 @@ def metric_crs(lat: np.ndarray, lon: np.ndarray) -> int:
     return hemisphere + int((middle_lon + 180) // 6) % 60 + 1
 
 
-def map_from_degrees(epsg: MapCrs, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+def map_from_degrees(crs: MapCrs, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """(N, 2) eastings and northings."""
-    if isinstance(epsg, ScaledCrs):
-        return _transformed(4326, epsg.definition, lon, lat) * epsg[1:]
-    return _transformed(4326, epsg, lon, lat)
+    if isinstance(crs, ScaledCrs):
+        return _transformed(4326, crs.definition, lon, lat) * crs[1:]
+    return _transformed(4326, crs, lon, lat)
 
 
-def degrees_from_map(epsg: MapCrs, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def degrees_from_map(crs: MapCrs, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(N,) latitudes and longitudes of (N, 2) eastings and northings."""
-    if isinstance(epsg, ScaledCrs):
-        lon, lat = _transformed(epsg.definition, 4326, *(points / epsg[1:]).T).T
+    if isinstance(crs, ScaledCrs):
+        lon, lat = _transformed(crs.definition, 4326, *(points / crs[1:]).T).T
     else:
-        lon, lat = _transformed(epsg, 4326, points[:, 0], points[:, 1]).T
+        lon, lat = _transformed(crs, 4326, points[:, 0], points[:, 1]).T
     return lat, lon
 
 
@@ -80,7 +80,7 @@ def degrees_from_map(epsg: MapCrs, points: np.ndarray) -> tuple[np.ndarray, np.n
 class MapGrid:
     """Cell coordinates are (column, row) from the north-west corner: a centre is at +0.5."""
 
-    epsg: MapCrs
+    crs: MapCrs
     west: float
     north: float
     cell_m: float
@@ -88,17 +88,17 @@ class MapGrid:
     rows: int
 
     @classmethod
-    def around(cls, epsg: MapCrs, points: np.ndarray, cell_m: float) -> MapGrid:
+    def around(cls, crs: MapCrs, points: np.ndarray, cell_m: float) -> MapGrid:
         """The smallest grid over (N, 2) map points whose sides are whole multiples of the cell."""
         west, south = (math.floor(value / cell_m) for value in points.min(axis=0))
         east, north = (math.floor(value / cell_m) + 1 for value in points.max(axis=0))
-        return cls(epsg, west * cell_m, north * cell_m, cell_m, east - west, north - south)
+        return cls(crs, west * cell_m, north * cell_m, cell_m, east - west, north - south)
 
     def georeference(self) -> tuple[pyproj.CRS, tuple[float, ...]]:
         """The CRS, and GDAL's transform in that CRS's own units."""
-        crs, x, y = self.epsg if isinstance(self.epsg, ScaledCrs) else (self.epsg, 1.0, 1.0)
+        definition, x, y = self.crs if isinstance(self.crs, ScaledCrs) else (self.crs, 1.0, 1.0)
         transform = (self.west / x, self.cell_m / x, 0, self.north / y, 0, -self.cell_m / y)
-        return pyproj.CRS(crs), transform
+        return pyproj.CRS(definition), transform
 
     def cells_from_map(self, points: np.ndarray) -> np.ndarray:
         return (points - (self.west, self.north)) / (self.cell_m, -self.cell_m)
@@ -107,10 +107,10 @@ class MapGrid:
         return cells * (self.cell_m, -self.cell_m) + (self.west, self.north)
 
     def cells_from_degrees(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-        return self.cells_from_map(map_from_degrees(self.epsg, lat, lon))
+        return self.cells_from_map(map_from_degrees(self.crs, lat, lon))
 
     def degrees_from_cells(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return degrees_from_map(self.epsg, self.map_from_cells(cells))
+        return degrees_from_map(self.crs, self.map_from_cells(cells))
 
     def blocks(self, side: int = BLOCK) -> list[CellBlock]:
         """Blocks that cover the grid, row by row."""

@@ -39,7 +39,7 @@ def hits_of_lines(sensor: LineSensor, v: np.ndarray, u: np.ndarray, max_range_m:
     return sensor.ground.intersect(sensor.rays_through(v, sensor.looks.directions(u)), max_range_m)
 
 
-def meshes(sensor: LineSensor, epsg: MapCrs, max_range_m: float) -> Iterator[Mesh]:
+def meshes(sensor: LineSensor, crs: MapCrs, max_range_m: float) -> Iterator[Mesh]:
     """The whole swath in order. Within a stretch, each begins with the last line of the former."""
     u = with_rim(range(len(sensor.looks)))
     count = max(CELLS_AT_ONCE // len(u), 8)
@@ -48,17 +48,17 @@ def meshes(sensor: LineSensor, epsg: MapCrs, max_range_m: float) -> Iterator[Mes
         rows = np.concatenate([[-1], stretch, [-1]])
         for start in range(0, len(v) - 1, count):
             part = slice(start, start + count + 1)
-            yield Mesh(points_of_lines(sensor, v[part], u, epsg, max_range_m), rows[part])
+            yield Mesh(points_of_lines(sensor, v[part], u, crs, max_range_m), rows[part])
 
 
 def points_of_lines(
-    sensor: LineSensor, v: np.ndarray, u: np.ndarray, epsg: MapCrs, max_range_m: float
+    sensor: LineSensor, v: np.ndarray, u: np.ndarray, crs: MapCrs, max_range_m: float
 ) -> np.ndarray:
     """(2, N, M) eastings and northings."""
 
     def cast(directions: np.ndarray) -> np.ndarray:
         places = sensor.ground.intersect(sensor.rays_through(v, directions), max_range_m).places
-        points = map_from_degrees(epsg, places.lat, places.lon).T.reshape(2, len(v), -1)
+        points = map_from_degrees(crs, places.lat, places.lon).T.reshape(2, len(v), -1)
         return np.where(np.isfinite(points), points, np.nan)
 
     directions = sensor.looks.directions(u)

@@ -15,6 +15,7 @@ from ..alignment.observations import rows_by_value
 from ..alignment.photos import overlaps_from_survey
 from ..alignment.poses import poses_by_name
 from ..alignment.reference.fitting import with_reference
+from ..alignment.reference.options import REFERENCE_ACCURACY
 from ..alignment.starting_values import unusable_report
 from ..alignment.surface import with_surface
 from ..alignment.tag_errors import metres
@@ -57,12 +58,6 @@ REFERENCE = Option(
     "An orthophoto of the area, with cells of up to about a metre. The photos are matched to it, "
     "which removes the GPS error that they share.",
     metavar="RASTER",
-)  # fmt: skip
-REFERENCE_ACCURACY = Option(
-    "reference_accuracy", "number", "Accuracy of the reference",
-    "Standard deviation of the reference's north and east, in metres. No ellipse is smaller than "
-    "this allows. By default it is two of its cells, and at least 0.2 m.",
-    metavar="M", limits=(0.001, 1000),
 )  # fmt: skip
 
 _STATUS = Field(

@@ -10,14 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ..counting.things import Observations, Thing, photos_showing, seldom_found, things_from
+from ..counting.things import (
+    Observations,
+    Thing,
+    located_by_shot,
+    photos_showing,
+    seldom_found,
+    things_from,
+)
 from ..geometry.geodesy import Places
 from ..messages import Message, joined
 from ..mgrs import with_mgrs
 from ..notices import Notice, list_in_brief
 from ..options import Option, PathLike, TableLike
 from ..progress import Progress, silent, stage
-from ..records import ELEVATION, ELLIPSE, IMAGE, LAT, LON, WARNINGS, Field, Schema, Table
+from ..readers import vocabulary
+from ..readers.headers import matching_columns
+from ..records import ELEVATION, ELLIPSE, IMAGE, LAT, LON, WARNINGS, Column, Field, Schema, Table
 from ..settings import DEFAULTS, Settings
 from ..survey.located import ERROR_CAUSE, LOCATED, PIXEL, LocatedRows, with_carried
 from ..survey.open_survey import Photos, open_survey
@@ -81,8 +90,6 @@ THINGS = Schema(
         *(field for field in LOCATED.fields if field.name == "temperature_c"),
     ),
 )  # fmt: skip
-_LABELS = ("label", "class", "category", "species")
-_SCORES = ("score", "confidence", "conf")
 
 
 def count(
@@ -104,9 +111,9 @@ def count(
     box_point = BOX_POINT.parse(box_point)
     survey = open_survey(photos, settings, stage(progress, 0.0, 0.1))
     marks = image_points(survey, points, box_point, stage(progress, 0.1, 0.2))
-    located = marks.located(stage(progress, 0.2, 0.3))
-    observations = _observations(marks)
-    things = things_from(observations, speed, stage(progress, 0.3, 0.8))
+    observations = _observations(marks, stage(progress, 0.2, 0.35))
+    located = marks.located(stage(progress, 0.35, 0.4), observations.located)
+    things = things_from(observations, speed, stage(progress, 0.4, 0.8))
     shots = {shot.name: shot for shot in marks.rows_by_shot}
     columns = _columns(survey, shots, things, located, observations.scores, least)
     spots = zip(columns["image"], columns["u"], columns["v"])
@@ -130,18 +137,22 @@ def count(
     return Result(tables, None, messages, bool(things))
 
 
-def _observations(marks: ImagePoints) -> Observations:
-    count = len(marks.pixels)
-    carried = {name.lower(): values for name, values in marks.carried.items()}
-    labels = next((carried[name] for name in _LABELS if name in carried), [""] * count)
-    scores = next((carried[name] for name in _SCORES if name in carried), [None] * count)
+def _observations(marks: ImagePoints, progress: Progress) -> Observations:
+    labels = _carried(marks, vocabulary.CATEGORY)
+    sizes_px = marks.sizes_px
     return Observations(
         marks.rows_by_shot,
-        marks.pixels,
+        located_by_shot(marks.rows_by_shot, marks.pixels, progress),
         ["" if label is None else str(label).strip() for label in labels],
-        np.array([_number(score) for score in scores]),
-        np.zeros(count) if marks.sizes_px is None else np.nan_to_num(marks.sizes_px),
+        np.array([_number(score) for score in _carried(marks, vocabulary.SCORE)]),
+        np.zeros(len(labels)) if sizes_px is None else sizes_px,
     )
+
+
+def _carried(marks: ImagePoints, aliases: Sequence[str]) -> Column:
+    names = list(marks.carried)
+    found = matching_columns(names, aliases)
+    return marks.carried[names[found[0]]] if found else [None] * len(marks.pixels)
 
 
 def _number(cell: Any) -> float:

@@ -63,7 +63,7 @@ class Extent:
 
 @dataclass(frozen=True, eq=False)
 class MapCoverage:
-    epsg: MapCrs
+    crs: MapCrs
     extents: Sequence[Extent]
     messages: Sequence[str]
 
@@ -78,18 +78,18 @@ class MapCoverage:
             raise GroundpinError(
                 "The photos lie too far apart for one raster. Give those of one area at a time."
             )
-        epsg = raster_crs(crs, lat, lon)
+        map_crs = raster_crs(crs, lat, lon)
         extents = []
         said = []
         for shot in tracked(shots, progress):
-            extent, notices = _extent(shot, epsg)
+            extent, notices = _extent(shot, map_crs)
             extents += [extent] if extent else []
             said += [(shot.name, notice) for notice in notices]
         if not extents:
             raise GroundpinError(
                 joined(["No photo shows any ground.", *messages_by_notice(said)], "\n")
             )
-        return cls(epsg, extents, messages_by_notice(said))
+        return cls(map_crs, extents, messages_by_notice(said))
 
     @property
     def area_m2(self) -> float:
@@ -97,7 +97,7 @@ class MapCoverage:
         return float(np.ptp(self._corners(), axis=0).prod())
 
     def grid(self, cell_m: float) -> MapGrid:
-        grid = MapGrid.around(self.epsg, self._corners(), cell_m)
+        grid = MapGrid.around(self.crs, self._corners(), cell_m)
         if grid.columns * grid.rows > _MOST_CELLS:
             raise UsageError(
                 "At {cell_m:g} m the raster would be {columns:,} by {rows:,} cells. Give a "
@@ -206,13 +206,13 @@ def size_message(grid: MapGrid) -> str:
         cell_m=grid.cell_m,
         crs=":".join(crs.to_authority(min_confidence=100) or ["the CRS given"]),
     )
-    if isinstance(grid.epsg, int):
+    if isinstance(grid.crs, int):
         return size
     lat, lon = grid.degrees_from_cells(np.array([[grid.columns, grid.rows]]) / 2)
     return joined([size, *doubts_about_crs(crs, np.column_stack([lon, lat]))])
 
 
-def _extent(shot: Shot, epsg: MapCrs) -> tuple[Extent | None, list[Notice]]:
+def _extent(shot: Shot, crs: MapCrs) -> tuple[Extent | None, list[Notice]]:
     view = shot.view
     camera = shot.camera
     if view is None or camera is None:
@@ -226,11 +226,11 @@ def _extent(shot: Shot, epsg: MapCrs) -> tuple[Extent | None, list[Notice]]:
     lon, lat = np.vstack(
         [outline.ring, np.column_stack([hits.places.lon, hits.places.lat])[hits.ok]]
     ).T
-    points = map_from_degrees(epsg, lat, lon)
+    points = map_from_degrees(crs, lat, lon)
     margin = np.ptp(points, axis=0).max() * _MARGIN[not isinstance(view.ground, LevelGround)]
     corners = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
     if OFF_TERRAIN in outline.notices:
-        corners = _on_terrain(corners, points[len(outline.ring) :], view.ground, epsg)
+        corners = _on_terrain(corners, points[len(outline.ring) :], view.ground, crs)
     ranges = hits.ranges[hits.ok] if hits.ok.any() else np.array([view.max_range_m])
     nearest, near = np.percentile(ranges, (0, 20)).tolist()
     # Sizes across the line of sight and on level ground, which do not leap with the slope.
@@ -244,12 +244,12 @@ def _extent(shot: Shot, epsg: MapCrs) -> tuple[Extent | None, list[Notice]]:
     return extent, [*cut, *(notice for notice, applies in said.items() if applies)]
 
 
-def _on_terrain(corners: np.ndarray, known: np.ndarray, ground: Ground, epsg: MapCrs) -> np.ndarray:
+def _on_terrain(corners: np.ndarray, known: np.ndarray, ground: Ground, crs: MapCrs) -> np.ndarray:
     """The corners drawn in to where the ground has heights, as it has at the `known` points."""
     axes = np.linspace(corners[0], corners[1], _TERRAIN_PROBES)
     probes = np.stack(np.meshgrid(*axes.T), axis=-1).reshape(-1, 2)
     known = np.vstack(
-        [known, probes[~np.isnan(ground.elevation_at(*degrees_from_map(epsg, probes)))]]
+        [known, probes[~np.isnan(ground.elevation_at(*degrees_from_map(crs, probes)))]]
     )
     if not len(known):
         return corners

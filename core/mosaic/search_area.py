@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import GroundpinError
 from ..gdal import polygonize, rasterize
+from ..geometry import polygons
 from ..geometry.map_grid import MapGrid, map_from_degrees
 from ..messages import Message
 from ..progress import Progress, stage, tracked
@@ -91,7 +92,7 @@ def search_result(
     looked_at = sharp
     if reviewed is not None:
         extents = [extent for extent in layout.extents if extent.shot.photo.path in reviewed]
-        own = MapCoverage(layout.epsg, extents, ())
+        own = MapCoverage(layout.crs, extents, ())
         looked_at = _best_gsd(own, grid, inside, stage(progress, 0.6, 0.95))
         looked_at = looked_at <= (gsd_cm or np.finfo(np.float32).max)
     masks = (np.isinf(seen), np.isfinite(seen) & ~sharp, sharp & ~looked_at)
@@ -106,13 +107,13 @@ def search_result(
 
 def _grid(layout: MapCoverage, area: MultiPolygon) -> MapGrid:
     lon, lat = np.vstack([rings[0] for rings in area.polygons]).T
-    points = map_from_degrees(layout.epsg, lat, lon)
+    points = map_from_degrees(layout.crs, lat, lon)
     if not np.abs(points - layout.extents[0].corners[0]).max() < _FARTHEST_M:
         raise GroundpinError("The search area lies far from these photos. Check its CRS.")
     box_m2 = max(float(np.ptp(points, axis=0).prod()), 1.0)
     finest_m, coarsest_m = (math.sqrt(box_m2 / cells) for cells in (_MOST_CELLS, _LEAST_CELLS))
     cell_m = max(finest_m, min(default_resolution(layout), coarsest_m))
-    return MapGrid.around(layout.epsg, points, cell_m)
+    return MapGrid.around(layout.crs, points, cell_m)
 
 
 def _best_gsd(
@@ -133,7 +134,7 @@ def _best_gsd(
 def _gaps(grid: MapGrid, masks: dict[str, np.ndarray]) -> tuple[Table, float]:
     """With the area of those that are too small to list."""
     found = [
-        (_cells_in(rings[0]) - sum(map(_cells_in, rings[1:])), kind, rings)
+        (polygons.area([rings]), kind, rings)
         for kind, mask in masks.items()
         for rings in (polygonize(mask) if mask.any() else ())
     ]
@@ -148,11 +149,6 @@ def _gaps(grid: MapGrid, masks: dict[str, np.ndarray]) -> tuple[Table, float]:
         shapes.append(MultiPolygon([degrees]))
     specks = sum(cells for cells, _, _ in found if cells < _SMALLEST_GAP)
     return Table.from_rows(GAPS, rows, shapes), specks * grid.cell_m**2
-
-
-def _cells_in(ring: np.ndarray) -> float:
-    x, y = ring.T
-    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
 
 
 def _percent(part: float, whole: float) -> str:

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..counting.things import Observations, things_from
+from ..counting.things import Observations, located_by_shot, things_from
 from ..errors import GroundpinError
-from ..progress import Progress
+from ..progress import Progress, stage
 from ..survey.shot import Shot
 from .placed import Placed
 from .placing import is_of
@@ -90,16 +90,18 @@ def repeated_pins(
     rows: dict[Shot, list[int]] = {}
     for row, (_, sighting) in enumerate(marks):
         rows.setdefault(shots[sighting.path], []).append(row)
+    rows_by_shot = {shot: np.array(own) for shot, own in rows.items()}
+    pixels = np.array([(each.u, each.v) for _, each in marks], dtype=float).reshape(-1, 2)
     observations = Observations(
-        {shot: np.array(own) for shot, own in rows.items()},
-        np.array([(each.u, each.v) for _, each in marks], dtype=float).reshape(-1, 2),
+        rows_by_shot,
+        located_by_shot(rows_by_shot, pixels, stage(progress, 0.0, 0.3)),
         [pin.category for pin, _ in marks],
         np.full(len(marks), np.nan),
         np.zeros(len(marks)),
     )
     found = []
     taken: set[str] = set()
-    for thing in things_from(observations, speed_m_s, progress):
+    for thing in things_from(observations, speed_m_s, stage(progress, 0.3, 1.0)):
         own = {pin.id: pin for pin, _ in (marks[row] for row in thing.rows) if pin.id not in taken}
         paths = [each.path for pin in own.values() for each in all_sightings(pin)]
         if len(own) > 1 and len(set(paths)) == len(paths):

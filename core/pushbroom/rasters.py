@@ -81,14 +81,14 @@ def lookup(
 ) -> tuple[MapGrid, Iterator[tuple[CellBlock, np.ndarray]]]:
     """The grid around the swath, and block by block the cell that each of its pixels shows."""
     known = sensor.positions.take(np.isfinite(sensor.positions.lat))
-    epsg = raster_crs(crs, known.lat, known.lon)
+    map_crs = raster_crs(crs, known.lat, known.lon)
     kept = []
     boxes = []
-    for mesh in meshes(sensor, epsg, max_range_m):
+    for mesh in meshes(sensor, map_crs, max_range_m):
         progress(0.3 * mesh.rows.max() / sensor.size[1])
         kept.append((spool.put(mesh.points), mesh.rows))
         boxes.append(boxes_from_mesh(mesh))
-    grid = MapGrid.around(epsg, np.concatenate(boxes).reshape(-1, 2), cell_m)
+    grid = MapGrid.around(map_crs, np.concatenate(boxes).reshape(-1, 2), cell_m)
     if grid.columns * grid.rows > _MOST_GRID_PIXELS:
         raise GroundpinError(
             "The raster would be {grid} Check the navigation for stray positions, or give a "

@@ -42,6 +42,11 @@ LABEL = (
     "label", "class_name", "class", "category", "name", "category_name", "class_id", "cls",
     "category_id", "object_category", "labels", "classes",
 )  # fmt: skip
+#: Of a point or a feature, whose `name` is its own and not its kind's.
+CATEGORY = (
+    "label", "class_name", "class", "category", "category_name", "species", "class_id", "cls",
+    "category_id", "object_category", "labels", "classes", "type", "kind",
+)  # fmt: skip
 SCORE = ("score", "conf", "confidence", "probability", "scores")
 
 # Places

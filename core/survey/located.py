@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..geometry.rays import Status, status_names
-from ..geometry.view import Located, View
+from ..geometry.view import Located
 from ..messages import Message
 from ..notices import Notice, codes, codes_by_row, messages_by_notice
 from ..records import (
@@ -98,28 +98,37 @@ class LocatedRows:
         self.columns["status"][:] = Status.NO_PHOTO.name.lower()
         self.columns["warnings"][:] = ""
 
-    def fill(self, shot: Shot, rows: np.ndarray, notices: Sequence[Notice] = ()) -> None:
-        """`notices` concern these rows, beside the shot's own."""
+    def fill(
+        self,
+        shot: Shot,
+        rows: np.ndarray,
+        notices: Sequence[Notice] = (),
+        located: Located | None = None,
+    ) -> None:
+        """`notices` concern these rows, beside the shot's own. `located` saves locating them."""
         self._doubts += [(shot.name, notice) for notice in notices]
         self.columns["image"][rows] = shot.name
         if shot.view is None:
             self.columns["status"][rows] = Status.NO_POSE.name.lower()
             self.columns["warnings"][rows] = codes(shot.warnings)
+        elif located is not None:
+            self._put(shot, rows, located, notices)
         else:
-            self._locate(shot, shot.view, rows, notices)
+            for start in range(0, len(rows), _BATCH):
+                batch = rows[start : start + _BATCH]
+                self._put(shot, batch, shot.view.locate(self.pixels[batch]), notices)
         if shot.photo.raw_frame:
             values, said = thermal_columns(shot, self.pixels[rows], self.columns["range_m"][rows])
             self._doubts += [(shot.name, notice) for notice in said]
             for name, column in values.items():
                 self.columns[name][rows] = column
 
-    def _locate(self, shot: Shot, view: View, rows: np.ndarray, notices: Sequence[Notice]) -> None:
-        for start in range(0, len(rows), _BATCH):
-            batch = rows[start : start + _BATCH]
-            located = view.locate(self.pixels[batch])
-            self._doubts += [(shot.name, notice) for notice in located.doubts]
-            for name, values in columns_from_located(located, [*shot.notices, *notices]).items():
-                self.columns[name][batch] = values
+    def _put(
+        self, shot: Shot, rows: np.ndarray, located: Located, notices: Sequence[Notice]
+    ) -> None:
+        self._doubts += [(shot.name, notice) for notice in located.doubts]
+        for name, values in columns_from_located(located, [*shot.notices, *notices]).items():
+            self.columns[name][rows] = values
 
     def table(self) -> Table:
         return Table(LOCATED, self.columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..alignment.reference.options import REFERENCE_ACCURACY
 from ..geometry.boxes import BOX_POINTS
 from ..geometry.gimbal import FOLLOWS
 from ..options import Option
@@ -104,12 +105,6 @@ REFERENCE = Option(
     "An orthophoto to match the video to. It removes the GPS error, and gives a hovering drone "
     "its heading.",
     metavar="RASTER",
-)  # fmt: skip
-REFERENCE_ACCURACY = Option(
-    "reference_accuracy", "number", "Accuracy of the reference",
-    "Standard deviation of the reference's north and east, in metres. By default it is two of its "
-    "cells, and at least 0.2 m.",
-    metavar="M", limits=(0.001, 1000),
 )  # fmt: skip
 GCPS = Option(
     "gcps", "file", "Known points",

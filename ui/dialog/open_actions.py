@@ -6,7 +6,7 @@ from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
-from qgis.core import QgsRasterLayer, QgsSettings
+from qgis.core import QgsSettings
 from qgis.PyQt.QtCore import QMimeData, QObject, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog, QMenu
@@ -16,6 +16,7 @@ from ...core.readers.photos.edits import STITCHED_MAP
 from ...core.readers.photos.folders import SUFFIXES
 from ..compat import QAction, plain_tip, tr
 from ..host import SAMPLE, Host
+from ..map.sample_base_map import add_sample_base_map
 from ..widgets.parts import Slot, new_action, new_menu
 from .recent import flight_titles, recent_flights, remember_flight
 from .settings_panel import SettingsPanel
@@ -148,8 +149,7 @@ class OpenActions(QObject):
     def _add_base_map(self) -> None:
         is_sample = self._session.folder in (SAMPLE / "photos", _EVERYDAY)
         if is_sample and not self._session.is_from_project:
-            layer = QgsRasterLayer(str(SAMPLE / "basemap.tif"), tr("Sample base map"))
-            self._host.layers.add(layer, key="sample base map")
+            add_sample_base_map(self._host.layers)
 
     def _choose_folder(self, then: Slot) -> None:
         start = QgsSettings().value(_LAST_FOLDER, "")

@@ -16,18 +16,18 @@ from ...core.survey.survey import Survey
 from ..compat import tr
 from ..host import Host
 from ..map.layers.tables import layer_from_table
+from ..widgets.detection_files import DETECTION_SUFFIXES, detection_filter
 from ..widgets.icons import icon
 
 ORDER = 45
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xml", ".xlsx")
 
 #: The layers by the names of their tables, and what to say.
 _Made = tuple[dict[str, QgsVectorLayer], str]
 
 
 def install(host: Host) -> None:
-    files = f"{tr('Pixels or boxes')} (*{' *'.join(_SUFFIXES)});;{tr('All files')} (*)"
+    files = detection_filter()
     for text, tip, kinds in (
         (
             tr("Locate pixels or boxes from a file…"),
@@ -42,7 +42,7 @@ def install(host: Host) -> None:
     ):
         ask = partial(host.ask_to_open, text.rstrip("…"), kinds, partial(_locate, host))
         host.add_action(text, tip, ask).setIcon(icon("table"))
-    host.add_file_use(_SUFFIXES, tr("Pixels or boxes"), partial(_locate, host))
+    host.add_file_use(DETECTION_SUFFIXES, tr("Pixels or boxes"), partial(_locate, host))
 
 
 def _locate(host: Host, path: Path) -> None:

@@ -1,1 +1,1 @@
-"""Ties photos to an orthophoto. docs/alignment.md explains the method."""
+"""Ties photos to an orthophoto. docs/orthophoto.md explains the method."""

@@ -208,7 +208,7 @@ def _write(
 ) -> None:
     extent = bounds_of(footprints, 2 * filling.SQUARE)
     west, north = lattice.map_from_cells(np.array(extent[:2], dtype=float)).tolist()
-    grid = MapGrid(lattice.epsg, west, north, lattice.cell_m, extent.columns, extent.rows)
+    grid = MapGrid(lattice.crs, west, north, lattice.cell_m, extent.columns, extent.rows)
     moved = [b._replace(left=b.left - extent.left, top=b.top - extent.top) for b in footprints]
     corners = sorted({(b.top, b.left) for each in moved for b in blocks_over(each, BLOCK)})
 

@@ -24,7 +24,6 @@ from ...writers.coco import Annotation, write_coco
 from ...writers.cutouts import Cutout, window_round, write_cutouts
 from .result import Result
 
-_CATEGORIES = (*(name for name in vocabulary.LABEL if name != "name"), "species", "type", "kind")
 _LEAST_MARGIN_PX = 32.0  # round a point or a line
 _MOST_HEIGHT_M = 1000.0
 _FAR_DEG = 1.0
@@ -133,7 +132,7 @@ def _annotations(
 ) -> list[Annotation]:
     headers = list(features.attributes)
     categories = [""] * len(kinds)
-    for column in matching_columns(headers, _CATEGORIES)[:1]:
+    for column in matching_columns(headers, vocabulary.CATEGORY)[:1]:
         categories = texts_from_column(features.attributes[headers[column]])
     return [
         Annotation(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...geometry.boxes import BOX_POINTS, pixels_from_boxes
 from ...geometry.orientation import stored_pixels, upright_size
 from ...geometry.polygons import Polygon
 from ...geometry.rays import Status
+from ...geometry.view import Located
 from ...messages import Message
 from ...notices import Notice, messages_by_notice
 from ...options import InMemory, Option, TableLike
@@ -87,10 +89,13 @@ class ImagePoints:
                 taken[rows] = shot.photo.taken and shot.photo.taken.isoformat()
         return columns
 
-    def located(self, progress: Progress = silent) -> LocatedRows:
+    def located(
+        self, progress: Progress = silent, known: Mapping[Shot, Located] = MappingProxyType({})
+    ) -> LocatedRows:
+        """`known` has the shots whose rows are located already."""
         rows = LocatedRows(self.images, self.pixels)
         for shot, numbers in tracked(list(self.rows_by_shot.items()), progress):
-            rows.fill(shot, numbers, self.notices.get(shot, ()))
+            rows.fill(shot, numbers, self.notices.get(shot, ()), known.get(shot))
         rows.columns["status"][list(self.ignored)] = Status.IGNORED.name.lower()
         return rows
 

@@ -113,3 +113,18 @@ def test_a_sighting_with_no_place_keeps_its_row_and_no_place_at_all_fails(sample
     marks = write_marks(tmp_path / "m.csv", rows[:2])
     assert main(["count", str(sample / "photos"), "--points", str(marks)]) == 1
     assert "Counted 0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("label", "score"), [("Class Name", "Probability"), ("species", "conf"), ("type", "Score")]
+)
+def test_marks_have_their_class_and_score_under_any_usual_name(sample, tmp_path, label, score):
+    rows = [
+        (row["image"], row["u"], row["v"], f"mark {number}", "deer", 0.75)
+        for number, row in enumerate(sample_rows("sightings.csv"))
+        if row["target"] == "4"
+    ]
+    marks = write_marks(tmp_path / "marks.csv", rows, ("image", "u", "v", "name", label, score))
+    settings = groundpin.Settings(dem=sample / "terrain.tif")
+    (thing,) = groundpin.count(sample / "photos", points=marks, settings=settings)
+    assert (thing["label"], thing["score"], thing["sightings"]) == ("deer", 0.75, len(rows))

@@ -88,11 +88,11 @@ def test_every_pixel_inside_has_its_nearest_cell_and_none_outside(
     monkeypatch.setattr(swath_mesh, "CELLS_AT_ONCE", 500)
     swath = opened(tmp_path, FLIGHTS[name], columns=COLUMNS)
     grid, cells = cells_of_pixels(swath.sensor, cell_m)
-    shape, filled = swept(swath, grid.epsg), cells >= 0
+    shape, filled = swept(swath, grid.crs), cells >= 0
     assert filled[burnt(shape.Buffer(-0.1), grid)].all()
     assert not filled[~burnt(shape.Buffer(0.1), grid)].any()
 
-    centres = on_map(swath, grid.epsg, *(np.arange(n) + 0.5 for n in swath.sensor.size)).ravel()
+    centres = on_map(swath, grid.crs, *(np.arange(n) + 0.5 for n in swath.sensor.size)).ravel()
     rows, columns = np.random.default_rng(0).permutation(np.argwhere(filled))[:500].T
     pixels = grid.west + (columns + 0.5) * cell_m + 1j * (grid.north - (rows + 0.5) * cell_m)
     surplus = np.abs(centres[cells[rows, columns]] - pixels)

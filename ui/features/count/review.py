@@ -23,6 +23,7 @@ from ...compat import tr
 from ...host import Host
 from ...viewer.gallery import Crop, Gallery
 from ...viewer.overlays import Spot
+from ...widgets.detection_files import DETECTION_SUFFIXES, detection_filter
 from ...widgets.panels import Panel
 from ...widgets.parts import (
     Slot,
@@ -36,7 +37,6 @@ from ...widgets.parts import (
 )
 
 _FILE = "detections"
-_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xml", ".xlsx")
 _ACCEPTED, _REJECTED = "#2eb872", "#e5322d"
 _LEAST_SIDE_PX, _BOXES_ACROSS = 64, 2.5
 _ACCEPT_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_A)
@@ -69,7 +69,7 @@ class DetectionReview(QWidget):
         self.gallery = _KeyedGallery(self._slot_for)
         self.tally = plain_label()
         menu = new_menu(self)
-        files = f"{tr('Pixels or boxes')} (*{' *'.join(_SUFFIXES)});;{tr('All files')} (*)"
+        files = detection_filter()
         tip = tr("Show each thing that a detector found once, to accept or reject it.")
         for text, kinds in ((tr("From a file…"), files), (tr("From a folder of labels…"), None)):
             ask = partial(host.ask_to_open, tr("A detector's boxes"), kinds, self.open)
@@ -84,7 +84,7 @@ class DetectionReview(QWidget):
         self.setLayout(layout)
         self._set_things(())
         self.gallery.chosen.connect(self._show_in_photo)
-        host.add_file_use(_SUFFIXES, tr("Review a detector's boxes"), self.open)
+        host.add_file_use(DETECTION_SUFFIXES, tr("Review a detector's boxes"), self.open)
         host.session.work_changed.connect(self._fill)
         host.session.closed.connect(self._forget)
         host.session.opened.connect(self._forget)

@@ -29,6 +29,7 @@ from ...host import SAMPLE, Host, Remedy
 from ...map.canvas_crs import zoom_to
 from ...map.layers.styles import apply_style
 from ...map.layers.tables import layer_from_table
+from ...map.sample_base_map import add_sample_base_map
 from ...plain_warnings import SOURCE_FORM
 from ...session.solution import SourceKind
 from ...widgets.icons import icon
@@ -148,8 +149,7 @@ class Swaths(QObject):
         if not session.is_from_project and not (session.survey and session.survey.photos):
             self._wanted = self._wanted or next(iter(session.work.sources), None)
         if session.folder == _SAMPLE and not session.is_from_project:
-            base = QgsRasterLayer(str(SAMPLE / "basemap.tif"), tr("Sample base map"))
-            self._host.layers.add(base, key="sample base map")
+            add_sample_base_map(self._host.layers)
             if not session.work.sources and session.work.settings == DEFAULTS:
                 session.change_settings(dem=SAMPLE / "terrain.tif")
 

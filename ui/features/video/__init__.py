@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
-from qgis.core import QgsProject, QgsRasterLayer, QgsRectangle, QgsVectorLayer
+from qgis.core import QgsProject, QgsRectangle, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject
 
 from ....core.errors import GroundpinError
@@ -30,6 +30,7 @@ from ...host import SAMPLE, Host, Remedy
 from ...map.canvas_crs import zoom_to
 from ...map.layers.playing import controller_dock, cue, play
 from ...map.layers.tables import layer_from_table
+from ...map.sample_base_map import add_sample_base_map
 from ...plain_warnings import SOURCE_FORM
 from ...session.solution import SourceKind
 from ...widgets.icons import icon
@@ -175,8 +176,7 @@ class Videos(QObject):
         host = self._host
         telemetry = opened.values["telemetry"]
         if SAMPLE in telemetry.parents:
-            base = QgsRasterLayer(str(SAMPLE / "basemap.tif"), tr("Sample base map"))
-            host.layers.add(base, key="sample base map")
+            add_sample_base_map(host.layers)
         earlier = (host.layers.result(f"{name} {telemetry}") for name in _TITLES)
         QgsProject.instance().removeMapLayers([each.id() for each in earlier if each is not None])
         for name in filter(opened.layers.__contains__, _TITLES):
