@@ -61,6 +61,55 @@ class LayerRows:
         return ["geom", *(each.name for each in self.schema.fields)]
 
 
+class MarkRows:
+    """The marks with these ids, or all, ready to be stored. Any thread can make it."""
+
+    def __init__(
+        self, work: Work, placed: Mapping[str, Placed], keys: Collection[str] | None = None
+    ) -> None:
+        self.work = work
+        self.placed = placed
+        self.keys = keys
+        self.cells: dict[str, dict[str, Row]] = {_WRITTEN: {}}  # by table, then by id
+        self.boxes: dict[str, tuple[float, ...] | None] = {}
+        self.without_ellipse: list[str] = []
+        marks = work.marks
+        chosen = list(marks.values()) if keys is None else [marks[k] for k in keys if k in marks]
+        chosen.sort(key=lambda mark: mark.number)
+        for schema in MARKS:
+            if alike := [mark for mark in chosen if schema_of(mark) is schema]:
+                table = table_from_marks(schema, alike, placed, work.user_fields)
+                ids = [mark.id for mark in alike]
+                self._add_marks(table, ids)
+                if schema is PINS:
+                    self._add_ellipses(table, ids)
+
+    def is_all_of(self, work: Work, placed: Mapping[str, Placed]) -> bool:
+        is_same = work.marks == self.work.marks and work.user_fields == self.work.user_fields
+        return self.keys is None and placed is self.placed and is_same
+
+    def _add(self, table: Table, ids: list[str]) -> dict[str, Row]:
+        rows = LayerRows.of(table)
+        columns = rows.columns
+        cells = {key: dict(zip(columns, values)) for key, values in zip(ids, rows.values)}
+        self.cells[table.schema.name] = cells
+        self.boxes[table.schema.name] = rows.box
+        return cells
+
+    def _add_marks(self, table: Table, ids: list[str]) -> None:
+        editable = [*EDITABLE, *user_columns(self.work.user_fields)]
+        for key, row in self._add(table, ids).items():
+            own = {column: _plain(row[column]) for column in editable}
+            row.update(own)
+            self.cells[_WRITTEN][key] = {"value": json.dumps([table.schema.name, own])}
+
+    def _add_ellipses(self, pins: Table, ids: list[str]) -> None:
+        cells = self._add(_ellipses(pins), ids)
+        self.without_ellipse = [key for key, row in cells.items() if not row["geom"]]
+        for key in self.without_ellipse:
+            del cells[key]
+
+
 @dataclass
 class LayerEdits:
     """What was done to the pins and drawings in QGIS's own tables and forms."""
@@ -112,33 +161,25 @@ class MapFile:
             file.append(table.name, ["fid", *rows.columns], numbered)
             file.set_extent(table.name, rows.box or (None,) * 4)
 
-    def write_marks(
-        self, work: Work, placed: Mapping[str, Placed], keys: Collection[str] | None = None
-    ) -> None:
-        """The marks with these ids, or all. Take in the `edits` before writing all."""
-        marks = work.marks
-        chosen = list(marks.values()) if keys is None else [marks[k] for k in keys if k in marks]
-        chosen.sort(key=lambda mark: mark.number)
-        editable = [*EDITABLE, *user_columns(work.user_fields)]
+    def write_marks(self, rows: MarkRows) -> None:
+        """Take in the `edits` before writing all the marks.
+
+        When only some are written, a cell that is as it was last written is left alone, with any
+        edit that is not yet taken in.
+        """
         with self._transaction() as file:
-            if keys is None:
-                _provide_tables(file, work)
-            written = {k: json.loads(r["value"]) for k, r in file.read(_WRITTEN, keys).items()}
-            gone = written.keys() - marks.keys() - {_COLUMNS}
-            for schema in (*MARKS, ELLIPSES):
-                file.write(schema.name, {}, gone)
-            file.write(_WRITTEN, {}, gone)
-            for schema in MARKS:
-                alike = [mark for mark in chosen if schema_of(mark) is schema]
-                if not alike:
-                    continue
-                table = table_from_marks(schema, alike, placed, work.user_fields)
-                ids = [mark.id for mark in alike]
-                _write_marks(
-                    file, LayerRows.of(table), ids, editable, {} if keys is None else written
-                )
-                if schema is PINS:
-                    _write_ellipses(file, LayerRows.of(_ellipses(table)), ids)
+            if rows.keys is None:
+                _provide_tables(file, rows.work)
+            written = file.read(_WRITTEN, rows.keys)
+            gone = [key for key in written if key not in rows.work.marks and key != _COLUMNS]
+            for name in (*(schema.name for schema in MARKS), ELLIPSES.name, _WRITTEN):
+                file.write(name, {}, gone)
+            file.write(ELLIPSES.name, {}, rows.without_ellipse)
+            for name, cells in rows.cells.items():
+                if rows.keys is not None and name not in (ELLIPSES.name, _WRITTEN):
+                    cells = {key: _changed(row, written.get(key)) for key, row in cells.items()}
+                file.write(name, cells)
+                _extend(file, name, rows.boxes.get(name))
 
     def mark_ids(self) -> set[str]:
         """Of the pins and drawings that were written to it."""
@@ -205,37 +246,9 @@ def _provide_tables(file: GeoPackage, work: Work) -> None:
     file.write(_WRITTEN, {_COLUMNS: {"value": json.dumps(columns)}})
 
 
-def _write_marks(
-    file: GeoPackage,
-    rows: LayerRows,
-    ids: list[str],
-    editable: list[str],
-    written: Mapping[str, Any],
-) -> None:
-    """A cell that is as `written` before is left alone, with any edit that is not yet taken in."""
-    name = rows.schema.name
-    columns = rows.columns
-    cells = {}
-    records = {}
-    for key, values in zip(ids, rows.values):
-        row = dict(zip(columns, values))
-        own = {column: _plain(row[column]) for column in editable}
-        records[key] = {"value": json.dumps([name, own])}
-        row.update(own)
-        for column, value in written.get(key, (name, {}))[1].items():
-            if column in own and own[column] == value:
-                del row[column]
-        cells[key] = row
-    file.write(name, cells)
-    file.write(_WRITTEN, records)
-    _extend(file, name, rows.box)
-
-
-def _write_ellipses(file: GeoPackage, rows: LayerRows, ids: list[str]) -> None:
-    columns = rows.columns
-    drawn = {key: dict(zip(columns, values)) for key, values in zip(ids, rows.values) if values[0]}
-    file.write(ELLIPSES.name, drawn, gone=[key for key in ids if key not in drawn])
-    _extend(file, ELLIPSES.name, rows.box)
+def _changed(row: Row, written: Row | None) -> Row:
+    before = json.loads(written["value"])[1] if written else {}
+    return {name: cell for name, cell in row.items() if name not in before or before[name] != cell}
 
 
 def _extend(file: GeoPackage, table: str, box: tuple[float, ...] | None) -> None:

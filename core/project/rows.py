@@ -16,7 +16,7 @@ from ..records import ELEVATION, LAT, LON, Field
 from ..settings import SETTING_OPTIONS, Settings
 from ..writers.geopackage import datetime_text
 from ..writers.gpkg_database import Row, TableDefinition
-from ..writers.wkb import blob_from_points
+from ..writers.wkb import blob_from_points, point_blob
 from .placed import MARKS, OWN_FIELDS, Placed, schema_of
 from .work import KnownPoint, Mark, Pin, SetAside, Sighting, Source, Work
 
@@ -174,7 +174,7 @@ class Encoder:
 
     def _known_point(self, point: KnownPoint) -> Row:
         return {
-            "geom": blob_from_points("point", np.array([[point.lon, point.lat]])),
+            "geom": point_blob(point.lon, point.lat),
             "name": point.name,
             "lat": float(point.lat),
             "lon": float(point.lon),
@@ -213,11 +213,12 @@ class Encoder:
 def computed_cells(mark: Mark, placed: Placed) -> Row:
     schema = schema_of(mark)
     row = placed.row
-    points = placed.shape
+    names = COMPUTED[schema.name]
+    cells = dict(zip(names, map(row.get, names)))
     if isinstance(mark, Pin):
-        points = np.array([[row["lon"], row["lat"]]]) if placed.ok else None
-    cells = {name: row.get(name) for name in COMPUTED[schema.name]}
-    cells["geom"] = None if points is None else blob_from_points(schema.geometry, points)
+        cells["geom"] = point_blob(row["lon"], row["lat"]) if placed.ok else None
+    elif placed.shape is not None:
+        cells["geom"] = blob_from_points(schema.geometry, placed.shape)
     cells["taken"] = cells["taken"] and datetime_text(cells["taken"])
     return cells
 

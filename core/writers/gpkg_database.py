@@ -27,6 +27,8 @@ WGS84 = 4326
 _APPLICATION_ID = int.from_bytes(b"GPKG", "big")
 _FIRST_OWN_SRS_ID = 100_000
 _MOST_PARAMETERS = 900
+#: SQLite's own 2 MB hold 2,000 pins. Beyond its cache, a change rewrites each page many times.
+_CACHE_KB = 64_000
 _COLUMN_TYPES = {
     "text": "TEXT",
     "integer": "INTEGER",
@@ -183,7 +185,11 @@ class GeoPackage:
         """The rows by their `id`: all that have one, or those with these keys."""
         columns = list(self.columns(table))
         query = "SELECT * FROM {} WHERE id NOT NULL ORDER BY rowid"
-        found = self.run(query, table) if keys is None else self._rows_with(table, list(keys))
+        found = (
+            self.run(query, table)
+            if keys is None
+            else self._for_keys("SELECT * FROM {}", table, keys)
+        )
         rows = (dict(zip(columns, values)) for values in found)
         return {row["id"]: row for row in rows}
 
@@ -191,8 +197,7 @@ class GeoPackage:
         self, table: str, rows: Mapping[str, Row], gone: Iterable[str] = (), adding: bool = True
     ) -> None:
         """Sets the given columns of each row. With `adding`, a row whose key is new is added."""
-        delete = f"DELETE FROM {_quoted(table)} WHERE id = ?"  # nosec B608
-        self._connection.executemany(delete, ([storable(key)] for key in gone))
+        self._for_keys("DELETE FROM {}", table, gone)
         for key, row in rows.items():
             columns = (*row, "id")
             values = [*row.values(), key]
@@ -233,11 +238,15 @@ class GeoPackage:
             body = f"AFTER {event} BEGIN {action} END".format(**names)
             self._connection.execute(f"CREATE TRIGGER {_quoted(f'{rtree}_{name}')} {body}")
 
-    def _rows_with(self, table: str, keys: list[str]) -> Iterator[tuple[Any, ...]]:
-        for start in range(0, len(keys), _MOST_PARAMETERS):
-            batch = list(map(storable, keys[start : start + _MOST_PARAMETERS]))
-            query = "SELECT * FROM {} WHERE id IN (" + ", ".join("?" * len(batch)) + ")"  # nosec B608
-            yield from self.run(query, table, values=batch)
+    def _for_keys(self, statement: str, table: str, keys: Iterable[str]) -> list[tuple[Any, ...]]:
+        """Runs it on the rows with these keys, and gives what it selects."""
+        wanted = list(map(storable, keys))
+        found = []
+        for start in range(0, len(wanted), _MOST_PARAMETERS):
+            batch = wanted[start : start + _MOST_PARAMETERS]
+            query = statement + " WHERE id IN (" + ", ".join("?" * len(batch)) + ")"
+            found += self.run(query, table, values=batch).fetchall()
+        return found
 
     def _put(self, table: str, columns: tuple[str, ...], values: list[Any], adding: bool) -> None:
         """The last of the columns is the key."""
@@ -282,6 +291,7 @@ def transaction(
         _offer_index_functions(connection)
         if not durable:
             connection.execute("PRAGMA synchronous = OFF")
+        connection.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
         connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
         yield GeoPackage(connection)
         connection.execute("COMMIT")

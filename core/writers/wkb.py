@@ -45,6 +45,10 @@ def blob_from_points(geometry: str, points: np.ndarray) -> bytes:
     return blob_header() + wkb_from_points(geometry, points)
 
 
+def point_blob(lon: float, lat: float) -> bytes:
+    return blob_header() + struct.pack("<BI2d", 1, _CODES["point"], lon, lat)
+
+
 def point_blobs(places: np.ndarray, srs_id: int = 4326) -> list[bytes | None]:
     """One for each of the (N, 2) places, and None where that is NaN."""
     start = blob_header(srs_id) + struct.pack("<BI", 1, _CODES["point"])

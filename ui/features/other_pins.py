@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 from qgis.PyQt.QtCore import QObject
@@ -58,7 +60,7 @@ class _OtherPins(QObject):
         self._host = host
         self._session = host.session
         self._in_sight = _NONE
-        self._known: set[str] = set()  # the ids that the drawing was worked out from
+        self._pins: Mapping[str, Pin] = {}  # those that the drawing was worked out from
         self._offer: tuple[str, str] | None = None  # the ids of a new pin and the one it repeats
         self._action = host.add_action(
             tr("Pins of other photos"),
@@ -88,42 +90,30 @@ class _OtherPins(QObject):
         keys = list(ids)
         pins = self._session.work.pins
         edited = [pins[key] for key in keys if key in pins]
-        if not self._known.isdisjoint(keys) or not all(map(self._is_here, edited)):
+        former = (self._pins[key] for key in keys if key in self._pins)
+        if not all(_is_in(self._session.current, pin) for pin in chain(former, edited)):
             self._recompute()
         elif len(edited) == 1 and len(all_sightings(edited[0])) == 1:
             self._offer_repeat(edited[0])
 
-    def _is_here(self, pin: Pin) -> bool:
-        shot = self._session.current
-        return bool(shot and any(each.path == shot.photo.path for each in all_sightings(pin)))
-
     def _recompute(self) -> None:
         session = self._session
-        shot = self._session.current
-        others = [
-            _Other(pin, placed, self._own_pixel(pin))
-            for pin in (session.work.pins.values() if shot else ())
-            if (placed := session.placed.get(pin.id)) and placed.ok and not self._is_here(pin)
-        ]
-        self._known = {other.pin.id for other in others}
-        if shot and others:
-            work = partial(_in_sight, shot, others)
+        shot = session.current
+        self._pins = session.work.pins
+        if shot and session.solution and not all(_is_in(shot, p) for p in self._pins.values()):
+            work = partial(_in_sight, shot, self._pins, session.placed, session.solution.shots)
             self._host.tasks.run(self._action.text(), lambda _: work(), self._show, key=_NAME)
         else:
             self._host.tasks.stop(_NAME)
             self._show(_NONE)
-
-    def _own_pixel(self, pin: Pin) -> ViewPixel | None:
-        first = pin.sightings[0]
-        shot = self._session.solution.shots.get(first.path) if self._session.solution else None
-        return (shot.view, first.u, first.v) if shot and shot.view else None
 
     def _show(self, in_sight: _InSight) -> None:
         self._in_sight = in_sight
         self._host.view.set_overlay(_NAME, in_sight.overlay if self._action.isChecked() else [])
 
     def _offer_repeat(self, pin: Pin) -> None:
-        click = self._own_pixel(pin)
+        solution = self._session.solution
+        click = _own_pixel(pin, solution.shots) if solution else None
         if click is None:
             return
         distances = np.hypot(*(self._in_sight.pixels - click[1:]).T)
@@ -152,8 +142,25 @@ class _OtherPins(QObject):
             self._host.clear_banner(_NAME)
 
 
-def _in_sight(shot: Shot, others: Sequence[_Other]) -> _InSight:
-    if shot.view is None or shot.camera is None:
+def _is_in(shot: Shot | None, pin: Pin) -> bool:
+    return bool(shot and any(each.path == shot.photo.path for each in all_sightings(pin)))
+
+
+def _own_pixel(pin: Pin, shots: Mapping[Path, Shot]) -> ViewPixel | None:
+    first = pin.sightings[0]
+    shot = shots.get(first.path)
+    return (shot.view, first.u, first.v) if shot and shot.view else None
+
+
+def _in_sight(
+    shot: Shot, pins: Mapping[str, Pin], places: Mapping[str, Placed], shots: Mapping[Path, Shot]
+) -> _InSight:
+    others = [
+        _Other(pin, placed, _own_pixel(pin, shots))
+        for pin in pins.values()
+        if (placed := places.get(pin.id)) and placed.ok and not _is_in(shot, pin)
+    ]
+    if shot.view is None or shot.camera is None or not others:
         return _NONE
     columns = ([other.placed.row[name] for other in others] for name in ("lat", "lon", "elevation"))
     pixels, hidden = pixels_in_sight(shot.view, shot.camera, Places.of(*columns))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable, Literal
 
@@ -15,6 +15,7 @@ from ...core.options import PathLike
 from ...core.progress import Progress
 from ...core.project.binding import accepted, terrain_stamp, with_new_stamps
 from ...core.project.history import History
+from ...core.project.map_file import MarkRows
 from ...core.project.merging import changed_parts, merged
 from ...core.project.placed import DRAWINGS, PINS, Placed, table_from_marks
 from ...core.project.rows import Contents
@@ -44,9 +45,11 @@ from .solution import (
     SURVEY_FIELDS,
     Solution,
     SourceKind,
+    absolute,
     same_survey,
     shot_from_source,
     solve,
+    solve_with_rows,
     survey_from_work,
 )  # fmt: skip
 from .watching import FileWatcher
@@ -86,6 +89,7 @@ class Session(QObject):
         self.not_understood: tuple[str, ...] = ()  # in the pins file
         #: The `category` and `values` of the next pin or drawing.
         self.defaults: dict[str, Any] = {}
+        self.ready_rows: MarkRows | None = None  # for the map, while new places are being told
         self._by_photo = MarksByPhoto()
         self.watcher.forget()
         self._current: Path | None = None
@@ -144,7 +148,7 @@ class Session(QObject):
 
     def open(self, paths: Iterable[PathLike], **first_settings: Any) -> None:
         """Opens files and folders with the work that is stored for them, or with these settings."""
-        inputs = _absolute(paths)
+        inputs = absolute(paths)
         folder = folder_of(inputs)
 
         def prepare(stored: Work | None) -> Work:
@@ -159,7 +163,7 @@ class Session(QObject):
         self._open(folder, lambda stored: stored or Work((folder,)), former_folder)
 
     def add_photos(self, paths: Iterable[PathLike]) -> None:
-        inputs = dict.fromkeys([*self.work.inputs, *_absolute(paths)])
+        inputs = dict.fromkeys([*self.work.inputs, *absolute(paths)])
         self.edit(tr("Add photos"), inputs=tuple(inputs))
 
     def close(self) -> None:
@@ -397,13 +401,13 @@ class Session(QObject):
             return
         self._tasks.run(
             tr("Computing"),
-            lambda progress: solve(work, before, placed, kinds, progress, may_be_empty=True),
-            lambda solution: self._solved(work, solution, was_read=before is None),
+            partial(solve_with_rows, work, before, placed, kinds),
+            lambda solved: self._solved(work, *solved, was_read=before is None),
             key=_SOLVE,
             failed=self._take_back,
         )
 
-    def _solved(self, given: Work, solution: Solution, was_read: bool) -> None:
+    def _solved(self, given: Work, solution: Solution, rows: MarkRows, was_read: bool) -> None:
         """The user may have gone on since the work was `given`."""
         passing, former_places = self._passing, self.placed
         self.solution, self._passing = solution, None
@@ -421,7 +425,9 @@ class Session(QObject):
             self._current = solution.first_usable
         if was_read:
             self.files_changed.emit()
+        self.ready_rows = rows
         self._tell_all()
+        self.ready_rows = None
         if was_read:
             self.compared.emit(former_places)
 
@@ -441,7 +447,3 @@ class Session(QObject):
         self.marks_edited.emit(None)
         self.marks_changed.emit()
         self.current_changed.emit()
-
-
-def _absolute(paths: Iterable[PathLike]) -> list[Path]:
-    return [Path(os.path.abspath(path)) for path in paths]

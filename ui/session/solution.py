@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +12,12 @@ from typing import Any, Callable
 from ...core.errors import Cancelled, GroundpinError
 from ...core.messages import Message, joined
 from ...core.notices import Notice, list_in_brief
+from ...core.options import PathLike
 from ...core.photo import Photo, Pose
 from ...core.progress import Progress, stage, tracked
 from ...core.project.alignment_report import overrides_in_force
 from ...core.project.binding import bound_to, terrain_stamp, with_renewed_stamps
+from ...core.project.map_file import MarkRows
 from ...core.project.placed import Placed
 from ...core.project.placing import place_marks
 from ...core.project.work import Source, Work, sightings_of
@@ -80,6 +82,10 @@ class Solution:
         return {path: stamp_of(shot.photo) for path, shot in self.shots.items() if shot.photo.width}
 
 
+def absolute(paths: Iterable[PathLike]) -> list[Path]:
+    return [Path(os.path.abspath(path)) for path in paths]
+
+
 def same_survey(first: Work, second: Work) -> bool:
     pairs = ((getattr(first, name), getattr(second, name)) for name in SURVEY_FIELDS)
     return all(one is other or one == other for one, other in pairs)
@@ -134,6 +140,18 @@ def solve(
     placed = place_marks(marks, solution.shots, last_placed, stage(progress, 0.95, 1.0))
     renewed = with_renewed_stamps(solution.work, solution.stamps, placed)
     return replace(solution, work=renewed, placed=placed)
+
+
+def solve_with_rows(
+    work: Work,
+    before: Solution | None,
+    last_placed: Mapping[str, Placed],
+    kinds: Mapping[str, SourceKind],
+    progress: Progress,
+) -> tuple[Solution, MarkRows]:
+    """With the map's rows, which for thousands of pins would hold up the window."""
+    solution = solve(work, before, last_placed, kinds, progress, may_be_empty=True)
+    return solution, MarkRows(solution.work, solution.placed)
 
 
 def survey_from_work(photos: Sequence[Photo], work: Work) -> Survey:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
@@ -149,6 +149,7 @@ def _paint_spot(painter: QPainter, viewport: Viewport, spot: Spot) -> QRectF | N
     return path.boundingRect()
 
 
+@cache
 def _spot_path(shape: str) -> QPainterPath:
     path = QPainterPath()
     ways = [QPointF(1, 0), QPointF(0, 1), QPointF(-1, 0), QPointF(0, -1)]

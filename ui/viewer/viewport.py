@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from qgis.PyQt.QtCore import QPointF, QRectF
@@ -36,7 +36,7 @@ class Viewport:
     def zoom(self) -> float:
         return max(self.chosen_zoom, self._fitting_zoom)
 
-    @property
+    @cached_property
     def transform(self) -> QTransform:
         a, b, c, d = (self.zoom * x for x in _axes(self.orientation))
         (u, v), (width, height) = self.centre, self.window
