@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
 
+from .mp4_boxes import MOST_SAMPLES, boxes_in, boxes_of_file
+from .mp4_fragments import Run, runs_by_track
+
 _FIRST_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip")
 _CONTAINERS = (b"mdia", b"minf", b"stbl", b"edts")
-_MOST_INDEX_BYTES = 200_000_000
-_MOST_SAMPLES = 5_000_000
 _MOST_SAMPLE_BYTES = 1 << 20
 
 
@@ -26,6 +27,7 @@ class Track:
     offsets: np.ndarray  # (N,) in the file
     sizes: np.ndarray
     shown_s: float  # how long a player shows it, where the file says; else 0
+    first_shown_s: float  # when its first sample is shown, which may be after it is decoded
 
     @property
     def picture_size(self) -> tuple[int, int]:
@@ -51,81 +53,79 @@ def is_mp4(start: bytes) -> bool:
 
 def read_tracks(file: BinaryIO) -> list[Track] | None:
     """Those whose tables are sound. None when the file has no index, as after a power cut."""
-    movie = _movie_box(file)
+    _, movie = next(boxes_of_file(file, b"moov"), (0, None))
     if movie is None:
         return None
+    boxes = dict(boxes_in(movie))
+    runs = runs_by_track(file, boxes[b"mvex"]) if b"mvex" in boxes else {}
     tracks = []
-    header = next((body for kind, body in _boxes(movie) if kind == b"mvhd"), b"")
-    for kind, body in _boxes(movie):
+    for kind, body in boxes_in(movie):
         if kind == b"trak":
             try:
-                tracks.append(_track(dict(_leaves(body)), _timescale(header)))
+                tracks.append(_track(dict(_leaves(body)), _timescale(boxes[b"mvhd"]), runs))
             except (KeyError, IndexError, ValueError, struct.error):
                 continue
-    return tracks
-
-
-def _movie_box(file: BinaryIO) -> bytes | None:
-    end = file.seek(0, 2)
-    position = 0
-    while position + 8 <= end:
-        file.seek(position)
-        kind, header, size = _header(file.read(16), end - position)
-        if size < header:
-            return None
-        if kind == b"moov":
-            file.seek(position + header)
-            return file.read(min(size - header, end - position, _MOST_INDEX_BYTES))
-        position += size
-    return None
-
-
-def _header(start: bytes, remaining: int) -> tuple[bytes, int, int]:
-    """A box's kind, the length of its header, and its whole length."""
-    size = int.from_bytes(start[:4], "big")
-    if size == 1:
-        return start[4:8], 16, int.from_bytes(start[8:16], "big")
-    return start[4:8], 8, size or remaining
-
-
-def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    position = 0
-    while position + 8 <= len(data):
-        kind, header, size = _header(data[position : position + 16], len(data) - position)
-        if size < header:
-            return
-        yield kind, data[position + header : position + size]
-        position += size
+    if not runs:
+        return tracks
+    # A recording of a stream keeps the stream's clock, so the first picture need not be at 0.
+    start_s = next((track.first_shown_s for track in tracks if track.handler == b"vide"), 0.0)
+    return [replace(track, times_s=track.times_s - max(start_s, 0.0)) for track in tracks]
 
 
 def _leaves(data: bytes, depth: int = 0) -> Iterator[tuple[bytes, bytes]]:
-    for kind, body in _boxes(data):
+    for kind, body in boxes_in(data):
         if kind in _CONTAINERS and depth < 3:
             yield from _leaves(body, depth + 1)
         elif kind != b"hdlr" or depth == 1:  # QuickTime has a second, for the data's location
             yield kind, body
 
 
-def _track(boxes: dict[bytes, bytes], movie_timescale: int) -> Track:
-    kind, description = next(_boxes(boxes[b"stsd"][8:]), (b"", b""))
-    sizes = _sample_sizes(boxes[b"stsz"])
-    runs = _table(boxes[b"stts"], ">u4", 2)
-    if runs[:, 0].sum() != len(sizes):
-        raise ValueError("the tables count different numbers of samples")
-    ticks = np.append(0, np.cumsum(np.repeat(runs[:, 1], runs[:, 0])))
+def _track(
+    boxes: dict[bytes, bytes], movie_timescale: int, fragments: Mapping[int, list[Run]]
+) -> Track:
+    kind, description = next(boxes_in(boxes[b"stsd"][8:]), (b"", b""))
+    header = boxes[b"tkhd"]
+    (number,) = struct.unpack_from(">I", header, 20 if header[0] else 12)
+    runs = [*_indexed_run(boxes), *fragments.get(number, ())]
+    if not runs:
+        raise ValueError("no samples")
     timescale = _timescale(boxes[b"mdhd"])
     delay_s, first_tick, shown_s = _edits(boxes.get(b"elst"), movie_timescale)
-    matrix = struct.unpack_from(">2i", boxes[b"tkhd"], 52 if boxes[b"tkhd"][0] else 40)
+    times_s = delay_s + (_ticks(runs) - first_tick) / timescale
+    matrix = struct.unpack_from(">2i", header, 52 if header[0] else 40)
     return Track(
         boxes[b"hdlr"][8:12],
         kind,
         description,
         abs(matrix[1]) > abs(matrix[0]),
-        delay_s + (ticks - first_tick) / timescale,
-        _sample_offsets(boxes, sizes),
-        sizes,
-        shown_s,
+        times_s,
+        np.concatenate([run.offsets for run in runs]),
+        np.concatenate([run.sizes for run in runs]),
+        0.0 if number in fragments else shown_s,  # written before the fragments were
+        float(times_s[0]) + runs[0].delay / timescale,
     )
+
+
+def _indexed_run(boxes: dict[bytes, bytes]) -> Iterator[Run]:
+    """The samples in the movie's own tables, if it has any."""
+    sizes = _sample_sizes(boxes[b"stsz"])
+    if len(sizes):
+        counts, durations = _table(boxes[b"stts"], ">u4", 2).T
+        if counts.sum() != len(sizes):
+            raise ValueError("the tables count different numbers of samples")
+        delay = int.from_bytes(boxes.get(b"ctts", b"")[12:16], "big", signed=True)
+        yield Run(0, np.repeat(durations, counts), _sample_offsets(boxes, sizes), sizes, delay)
+
+
+def _ticks(runs: Sequence[Run]) -> np.ndarray:
+    """(N + 1,) when each sample starts, and when the last ends."""
+    starts = []
+    tick = 0
+    for run in runs:
+        ends = (tick if run.start_tick is None else run.start_tick) + np.cumsum(run.durations)
+        starts.append(ends - run.durations)
+        tick = int(ends[-1])
+    return np.append(np.concatenate(starts), tick)
 
 
 def _timescale(header: bytes) -> int:
@@ -156,8 +156,8 @@ def _table(box: bytes, dtype: str, columns: int) -> np.ndarray:
 
 def _sample_sizes(box: bytes) -> np.ndarray:
     common, count = struct.unpack_from(">II", box, 4)
-    if not 0 < count <= _MOST_SAMPLES:
-        raise ValueError("no samples, or too many")
+    if count > MOST_SAMPLES:
+        raise ValueError("too many samples")
     return np.full(count, common) if common else _table(box[4:], ">u4", 1)[:, 0]
 
 

@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import json
+import re
 import shutil
 import subprocess
 import tracemalloc
@@ -11,6 +12,7 @@ import pytest
 from groundpin import GroundpinError, track
 from groundpin.core.readers.telemetry import read_telemetry
 from groundpin.core.readers.telemetry.klv import KlvStream
+from groundpin.core.readers.video import read_clip
 from groundpin.core.readers.video.transport_stream import Demultiplexer
 from support.containers import (
     djmd_samples,
@@ -269,6 +271,52 @@ def test_a_subtitle_track(tmp_path, sample, suffix, codec):
     assert inside.time_s == pytest.approx(beside.time_s, abs=1e-3)
     assert told_by(inside, 100) == told_by(beside, 100)
     assert inside.clock == beside.clock
+
+
+def write_fragmented(folder, subtitles, flags):
+    """H.264 whose frames are decoded out of order, in fragments of a second."""
+    inputs = ["-i", write_video(folder / "plain.mp4", 181, size=(64, 36)), "-i", subtitles]
+    codecs = ["-c:v", "libx264", "-g", "15", "-c:s", "mov_text", "-movflags", flags]
+    subprocess.run(["ffmpeg", "-v", "error", *inputs, *codecs, folder / "a.mp4"], check=True)
+    return folder / "a.mp4"
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "frag_keyframe",
+        "frag_keyframe+empty_moov",
+        "frag_keyframe+empty_moov+omit_tfhd_offset",
+        "frag_keyframe+delay_moov+default_base_moof+separate_moof",
+        "frag_keyframe+cmaf",
+    ],
+)
+def test_a_fragmented_mp4_is_read_as_far_as_it_goes(tmp_path, sample, flags):
+    beside = read_telemetry(sample / "video/telemetry.SRT")
+    video = write_fragmented(tmp_path, sample / "video/telemetry.SRT", flags)
+    inside, clip = read_telemetry(video), read_clip(video)
+    assert (clip.size, clip.fps, clip.frame_count) == ((64, 36), 15, 181)
+    assert inside.time_s[1:] == pytest.approx(beside.time_s[1:], abs=2e-3)
+    assert inside["lat"].tolist() == beside["lat"].tolist()
+    video.write_bytes(video.read_bytes()[: video.stat().st_size // 2])
+    cut = read_telemetry(video)
+    assert 60 < len(cut) < 120 and 60 < read_clip(video).frame_count < 120
+    assert cut["lat"].tolist() == beside["lat"][: len(cut)].tolist()
+
+
+@needs_ffmpeg
+def test_damaged_fragments_give_a_result_or_a_message(tmp_path, sample):
+    video = write_fragmented(tmp_path, sample / "video/telemetry.SRT", "frag_keyframe+empty_moov")
+    data = video.read_bytes()
+    second, third = [found.start() - 4 for found in re.finditer(b"moof", data)][1:3]
+    index = data.index(b"mdat", second)
+    read = 0
+    for copy in damaged_containers(data[second:index], 100, seed=5):
+        video.write_bytes(data[:second] + copy + data[index:third])
+        with contextlib.suppress(GroundpinError):
+            read += len(read_telemetry(video)) >= 10
+    assert read > 90
 
 
 @pytest.mark.parametrize(
