@@ -14,6 +14,7 @@ _LEAST_STEP_M = 1.0
 _LONGEST_STEP_S = 15.0
 _STRAIGHT = np.cos(np.radians(30))
 _FASTEST_M_S = 60.0
+_STEPS_A_SIDE = 5
 
 
 def with_travel(exposures: Sequence[Exposure]) -> list[Exposure]:
@@ -63,13 +64,16 @@ def _straight_steps(exposures: Sequence[Exposure], times_s: np.ndarray) -> np.nd
 
 
 def _speeds(exposures: Sequence[Exposure], times_s: np.ndarray) -> np.ndarray:
-    """(N,) means over two straight steps to each side, because clocks count whole seconds."""
-    lengths = np.abs(_straight_steps(exposures, times_s))
-    timed = (lengths > 0) & np.isfinite(np.diff(times_s))
-    metres, seconds = (
-        np.convolve(np.append(np.where(timed, values, 0), 0), np.ones(4))[1 : len(exposures) + 1]
-        for values in (lengths, np.diff(times_s))
-    )
+    """(N,) means over several steps to each side, because clocks count whole seconds.
+
+    Only steps that go the photo's own way count: the wind makes the next line faster or slower.
+    """
+    near = np.arange(len(exposures))[:, None] + np.arange(2 * _STEPS_A_SIDE)
+    steps = np.pad(_straight_steps(exposures, times_s), _STEPS_A_SIDE)[near]
+    seconds = np.pad(np.diff(times_s), _STEPS_A_SIDE)[near]
+    ways = travel_from_track(exposures, times_s)[:, None]
+    counts = ((_unit(steps) * ways.conj()).real > _STRAIGHT) & np.isfinite(seconds)
+    metres, seconds = (np.where(counts, each, 0).sum(axis=1) for each in (np.abs(steps), seconds))
     speeds = metres / np.maximum(seconds, 1e-9)
     return np.where(speeds < _FASTEST_M_S, speeds, 0)
 

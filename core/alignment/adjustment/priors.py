@@ -26,6 +26,10 @@ _ANY_DATUM_M, _RTK_DATUM_M = 50.0, 0.05
 _USUAL_FALL, _GENTLE_FALL = 0.05, 0.02  # with no tilt in the tags, the ground must show the level
 _USUAL_UNDULATION, _USUAL_CLIMB = 0.02, 0.04  # of the height
 _STUCK_ALTITUDE_M = 1.0
+#: A barometer walks at random by 1 m in ten minutes, and the altitude of an ordinary GPS by 3 m.
+_BAROMETER_WALK_M, _GPS_WALK_M, _WALK_S = 1.0, 3.0, 600.0
+_USUAL_INTERVAL_S = 3.0
+_HALF_WAVES = np.arange(1, u.DRIFT.stop - u.DRIFT.start + 1)
 _ANY_ANGLE = 10.0  # radians
 _GUESSED_PITCH, _GUESSED_ROLL, _GUESSED_OWN_TILT = np.radians([20, 4, 4])
 #: The ties of one lens share what its model leaves out. Beyond this many, more of them would only
@@ -57,15 +61,25 @@ class Priors:
     #: photos in a row err alike, and so count as one. `variances.py` estimates both.
     scales: np.ndarray
     runs: np.ndarray
+    untilted: np.ndarray  # (flights,) True where every photo's tilt is the same guess
 
     def sigmas(self, block: Block) -> np.ndarray:
         return self.assumed * self.scales[block.tags.flights]
 
     @property
     def flight_sigmas(self) -> np.ndarray:
-        """The `shared_sigmas`. A GPS that scatters widely may also lag by as much."""
+        """The `shared_sigmas`. A GPS that scatters widely may also lag and drift by as much.
+
+        A camera whose tilt is steady is on a gimbal. That keeps it level, and often straight down.
+        """
         sigmas = self.shared_sigmas.copy()
         sigmas[:, u.LAG] *= np.maximum(self.scales[:, u.NORTH], 1)
+        sigmas[:, u.DRIFT] *= np.maximum(self.scales[:, u.DOWN, None], 1)
+        sway = np.where(self.untilted, np.minimum(self.scales[:, u.PITCH], 1), 1)[:, None]
+        sigmas[:, [u.ROLL, u.TURNED_ROLL, u.LEAN_NORTH, u.LEAN_EAST]] *= sway
+        sigmas[:, [u.PITCH, u.TURNED_PITCH]] *= sway * np.maximum(
+            sway, _GUESSED_ROLL / _GUESSED_PITCH
+        )
         return sigmas
 
     def residuals(self, block: Block) -> np.ndarray:
@@ -141,6 +155,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     of_flight[:, u.TILT, u.LEAN_NORTH : u.LEAN_EAST + 1] = -block.pivots[:, :2, :2]
     level_axes = block.pivots[:, :2, :2].swapaxes(1, 2)
     of_flight[:, u.HORIZONTAL, u.ARM_AHEAD : u.ARM_RIGHT + 1] = -level_axes
+    of_flight[:, u.DOWN, u.DRIFT] = -_drift_waves(tags)
     offsets = np.zeros((len(block), u.EACH))
     offsets[:, u.YAW] = block.turns * np.pi / 2
     if tags.terrain is None:
@@ -149,7 +164,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
         usual_levels = tags.flight_medians(tags.levels)[tags.flights]
         offsets[:, u.GROUND] = np.where(ties > 0, tags.levels - usual_levels, 0)
     heights = tags.flight_medians(block.heights)[tags.flights]
-    shared_sigmas = tags.flight_medians(_flight_sigmas(tags, heights, datum_known))
+    shared_sigmas = tags.flight_medians(_flight_sigmas(block, heights, datum_known))
     crowds = np.maximum(np.bincount(tags.flights, ties) / 2 / _TIES_FOR_A_LENS, 1)
     no_focal = tags.flight_medians(tags.guessed(FOCAL)) > 0
     shared_sigmas[:, u.FOCAL] = np.where(
@@ -159,7 +174,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     tails = np.full(shared_sigmas.shape, _LONG_TAIL)
     tails[:, [u.NORTH, u.EAST, u.READOUT]] = _TAIL
     tails[shared_sigmas[:, u.DOWN] >= _ANY_DATUM_M, u.DOWN] = _NO_TAIL
-    tails[:, u.FOCAL : u.CY + 1] = _SHORT_TAIL
+    tails[:, [*range(u.FOCAL, u.CY + 1), u.ARM_AHEAD, u.ARM_RIGHT]] = _SHORT_TAIL
     tails[shared_sigmas == 0] = _NO_TAIL
     ones = np.ones((len(shared_sigmas), u.EACH))
     own_sigmas = _photo_sigmas(tags, heights)
@@ -167,7 +182,32 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     relative = np.zeros((len(block), u.EACH), dtype=bool)
     relative[:, u.GROUND], relative[:, u.DOWN] = tags.terrain is None, _has_one_altitude(tags)
     own_sigmas[relative[:, u.DOWN], u.DOWN] = _USUAL_CLIMB
-    return Priors(coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones)
+    is_matched = np.array([not exposure.is_followed for exposure in tags.exposures])
+    untilted = tags.flight_medians(tags.guessed(TILT) & is_matched) > 0.5
+    return Priors(
+        coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones, untilted
+    )
+
+
+def _drift_waves(tags: TaggedValues) -> np.ndarray:
+    """(N, 3) the slowest modes of a random walk, along each flight's photos."""
+    shares = np.zeros(len(tags))
+    for rows in tags.flight_rows:
+        shares[rows] = (np.arange(len(rows)) + 0.5) / len(rows)
+    return np.cos(np.pi * np.outer(shares, _HALF_WAVES))
+
+
+def _drift_sigmas(tags: TaggedValues) -> np.ndarray:
+    """(N, 3) of those modes. An altitude that is stuck, or from RTK, does not drift."""
+    times_s = np.array([exposure.time_s for exposure in tags.exposures])
+    lengths_s = np.array([
+        np.nan_to_num(np.ptp(times_s[rows]), nan=_USUAL_INTERVAL_S * len(rows))
+        for rows in tags.flight_rows
+    ])  # fmt: skip
+    walks_m = np.where(tags.guessed(ALTITUDE), _GPS_WALK_M, _BAROMETER_WALK_M)
+    walks_m *= np.sqrt(lengths_s[tags.flights] / _WALK_S)
+    walks_m[(tags.sigma("position_m") < RTK_M) | _has_one_altitude(tags)] = 0
+    return np.outer(walks_m, 2**0.5 / (np.pi * _HALF_WAVES))
 
 
 def _has_one_altitude(tags: TaggedValues) -> np.ndarray:
@@ -198,8 +238,9 @@ def _angle_sigmas(tags: TaggedValues, name: str) -> np.ndarray:
     return _OWN_ANGLE * np.radians(np.maximum(tags.sigma(name), 1e-3))
 
 
-def _flight_sigmas(tags: TaggedValues, heights: np.ndarray, datum_known: bool) -> np.ndarray:
+def _flight_sigmas(block: Block, heights: np.ndarray, datum_known: bool) -> np.ndarray:
     """(N, SHARED) of what a flight shares, as each of its photos has it. 0 holds it fast."""
+    tags = block.tags
     position = np.maximum(tags.sigma("position_m"), 0.02)
     height = np.hypot(tags.sigma("ground_m"), np.maximum(tags.sigma("height_m"), 0.03))
     height = np.where(tags.guessed(HEIGHT), 2 * heights, height)
@@ -226,19 +267,22 @@ def _flight_sigmas(tags: TaggedValues, heights: np.ndarray, datum_known: bool) -
             sigmas[:, u.DOWN] = np.where(position < RTK_M, _RTK_DATUM_M, _ANY_DATUM_M)
     else:
         sigmas[:, u.DOWN] = height
-    sigmas[:, u.LENS] = _lens_sigmas(tags)
+    sigmas[:, u.LENS] = _lens_sigmas(block)
     sigmas[:, u.READOUT] = _READOUT_S
+    sigmas[:, u.DRIFT] = _drift_sigmas(tags)
     return sigmas
 
 
-def _lens_sigmas(tags: TaggedValues) -> np.ndarray:
+def _lens_sigmas(block: Block) -> np.ndarray:
     """(N, 9) of the LENS. Distortion may move a corner by 3%, or by 0.5% if it is calibrated."""
+    tags = block.tags
     lenses = [exposure.camera.lens for exposure in tags.exposures]
     corner = np.array([np.hypot(lens.width, lens.height) / (2 * lens.fx) for lens in lenses])
     share = np.array([0.03 if lens.distortion == PINHOLE else 0.005 for lens in lenses])
     is_brown = np.array([isinstance(lens.distortion, Brown) for lens in lenses])
     centre = 0.007 * corner
-    corner = np.maximum(corner, 0.25)
+    zoom = np.exp(block.of_flight[:, u.FOCAL] * tags.guessed(FOCAL))
+    corner = np.maximum(corner / zoom, 0.25)
     tangential = 0.0005 / corner
     curve = [
         share / corner**2,

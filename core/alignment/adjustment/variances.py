@@ -18,6 +18,8 @@ SIGMAS_IN_MEDIAN = 1.4826
 _COMPONENTS = ([u.NORTH, u.EAST], [u.DOWN], [u.ROLL, u.PITCH], [u.YAW], [u.GROUND])
 _ASSUMED_COUNTS_AS = 4.0  # degrees of freedom
 _LEAST_SCALE = 0.2
+#: The same for a tilt that is only a guess. The least is a gimbal's half degree.
+_GUESS_COUNTS_AS, _LEAST_SWAY = 0.05, 0.125
 _LEAST_REDUNDANCY = 0.1  # a residual with less is fitted so closely that it shows nothing
 _CLIP = 3.0
 _LEAST_MAJORITY, _MAJORITY = 10, 60  # photos, and the percentage of them
@@ -42,7 +44,8 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
             told = rows[redundancies[rows][:, unknowns].mean(axis=1) > _LEAST_REDUNDANCY]
             if len(told) and not (unknowns == [u.YAW] and no_heading[told].all()):
                 cells = np.ix_(told, unknowns)
-                scale = _scale(normalised[cells], redundancies[cells])
+                is_guess = u.PITCH in unknowns and priors.untilted[flight]
+                scale = _scale(normalised[cells], redundancies[cells], is_guess)
                 scales[flight, unknowns] = scale
                 runs[flight, unknowns] = _run_length(normalised[cells] / scale)
     return replace(priors, scales=scales, runs=runs)
@@ -78,12 +81,13 @@ def without_jumped_fixes(priors: Priors, block: Block, groups: np.ndarray) -> Pr
     return replace(priors, assumed=assumed, scales=scales, runs=runs) if found else None
 
 
-def _scale(residuals: np.ndarray, redundancies: np.ndarray) -> float:
+def _scale(residuals: np.ndarray, redundancies: np.ndarray, is_guess: bool) -> float:
     errors = np.abs(residuals) / np.sqrt(np.maximum(redundancies, _LEAST_REDUNDANCY))
     shown = SIGMAS_IN_MEDIAN * np.median(errors)
     freedom = redundancies.sum()
-    variance = (freedom * shown**2 + _ASSUMED_COUNTS_AS) / (freedom + _ASSUMED_COUNTS_AS)
-    return max(float(np.sqrt(variance)), _LEAST_SCALE)
+    assumed = _GUESS_COUNTS_AS if is_guess else _ASSUMED_COUNTS_AS
+    variance = (freedom * shown**2 + assumed) / (freedom + assumed)
+    return max(float(np.sqrt(variance)), _LEAST_SWAY if is_guess else _LEAST_SCALE)
 
 
 def _run_length(deviations: np.ndarray) -> float:

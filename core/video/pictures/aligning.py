@@ -183,28 +183,35 @@ class _KeyFrameBlock:
         return fitted, self.clock, [*reasons, *self.messages]
 
     def _oriented(self, progress: Progress) -> Orientation:
-        """A first fit finds the clock offset and the lens, and a second starts from those."""
-        ties: Ties | None = None
-        start = self._frames.start(None)
-        if self._frames.is_followed:
-            ties = self._keys.ties(self._chosen)
-            start = self._followed_start()
-        found = self._fitted(start, ties, None, stage(progress, 0.0, 0.5))
-        if ties is None:
-            ties = Ties.joined([found.fit.ties, found.checks])
-        if found.aligned.any():
-            start = self._frames.restart(start, found.exposures, found.aligned)
-            if self._frames.is_followed:
-                ties = _without_slipped(ties, found)
-                self._set_clock(found)
-                start = replace(start, clock_offset_s=self.clock.seconds)
-            found = self._fitted(start, ties, None, stage(progress, 0.5, 0.65))
+        fit = self._followed if self._frames.is_followed else self._matched
+        start, ties, found = fit(stage(progress, 0.0, 0.65))
         control = self._control(found, stage(progress, 0.65, 0.85))
         if len(control):
             start = self._turned_onto(start, found, control)
             found = self._fitted(start, ties, control, stage(progress, 0.85, 1.0))
             self._report_control(found)
         return found
+
+    def _matched(self, progress: Progress) -> tuple[Start, Ties, Orientation]:
+        """Photos that were joined into a video are fitted just as `align` fits them."""
+        start = self._frames.start(None)
+        found = self._fitted(start, None, None, progress)
+        if found.aligned.any():
+            start = self._frames.restart(start, found.exposures, found.aligned)
+        return start, Ties.joined([found.fit.ties, found.checks]), found
+
+    def _followed(self, progress: Progress) -> tuple[Start, Ties, Orientation]:
+        """A first fit finds the clock offset and the lens, and a second starts from those."""
+        ties = self._keys.ties(self._chosen)
+        start = self._followed_start()
+        found = self._fitted(start, ties, None, stage(progress, 0.0, 0.6))
+        if found.aligned.any():
+            start = self._frames.restart(start, found.exposures, found.aligned)
+            ties = _without_slipped(ties, found)
+            self._set_clock(found)
+            start = replace(start, clock_offset_s=self.clock.seconds)
+            found = self._fitted(start, ties, None, stage(progress, 0.6, 1.0))
+        return start, ties, found
 
     def _widened(self, found: Orientation, at: int) -> Exposure:
         """What the clocks may still differ by moves the whole video along its track."""

@@ -26,6 +26,7 @@ _LEAST_HEIGHT_M = 1.0
 #: A parabola through the fixes within these times (Savitzky-Golay), which keeps a turn's shape.
 _SMOOTHING_S = np.linspace(-0.6, 0.6, 37)
 _SMOOTHING_WEIGHTS = np.linalg.pinv(np.vander(_SMOOTHING_S, 3))[-1]
+_SURVEY_SPEED_MS, _LONGEST_INTERVAL_S = 10.0, 10.0
 _SIGMA_GUESSED_FOCAL = 0.3
 _SIGMA_GUESSED_YAW_DEG, _SIGMA_GUESSED_TILT_DEG = 90.0, 10.0
 
@@ -159,6 +160,7 @@ class LoggedFrames:
         intrinsics = self.intrinsics_at(self.times_s) * ((start.focal_factor,) * 2 + (1, 1))
         sigmas = self._sigmas(times_s)
         distortion = self.logged.lenses.distortion
+        taken_s = self.times_s if self.is_followed else _likely_times_s(self.times_s, fixes)
         return [
             Exposure(
                 Camera(
@@ -169,7 +171,7 @@ class LoggedFrames:
                 float(levels[at]),
                 sigmas[at],
                 terrain=self.logged.heights.terrain,
-                time_s=float(self.times_s[at]),
+                time_s=float(taken_s[at]),
                 guessed=self._guessed,
                 is_followed=self.is_followed,
             )
@@ -178,7 +180,10 @@ class LoggedFrames:
 
     @property
     def _guessed(self) -> frozenset[str]:
-        has_altitude = self.has_height or np.isfinite(self.logged.heights.elevation).any()
+        # An altitude alone may be an ordinary GPS's, as it is in photos that have no other.
+        has_altitude = self.has_height or (
+            self.is_followed and np.isfinite(self.logged.heights.elevation).any()
+        )
         known = {
             HEADING: self.has_yaw,
             TILT: self.has_pitch,
@@ -204,3 +209,12 @@ class LoggedFrames:
         if not self.has_focal:
             sigmas = replace(sigmas, focal_ratio=_SIGMA_GUESSED_FOCAL)
         return [sigmas_of_row(sigmas, row) for row in range(len(times_s))]
+
+
+def _likely_times_s(shown_s: np.ndarray, fixes: Places) -> np.ndarray:
+    """Photos are shown faster than they were taken, so the times are stretched to a usual speed."""
+    if len(shown_s) < 2:
+        return shown_s
+    steps = offsets_from_places(fixes.take(slice(-1)), fixes.take(slice(1, None)))
+    taken_s = min(np.median(np.linalg.norm(steps, axis=1)) / _SURVEY_SPEED_MS, _LONGEST_INTERVAL_S)
+    return shown_s * max(taken_s / np.median(np.diff(shown_s)), 1.0)
