@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import subprocess
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -58,9 +59,8 @@ def write_video(folder: Path) -> None:
     write_csv(folder / "telemetry.csv", "time_s,lat,lon,height,yaw,pitch,roll", telemetry)
     write_text(folder / "telemetry.SRT", "".join(map(_subtitle, range(_FRAMES), cameras)))
     _write_detections(folder, cameras)
-    cars = tuple(part for one in _CARS for part in car(one.foot(_STILL_S), one.colour))
-    still = Scene(extra=cars).picture(_camera_at(_STILL_S), samples=2)
-    (folder / "still.jpg").write_bytes(encoded(still, 80))
+    (folder / "still.jpg").write_bytes(encoded(_picture_at(_STILL_S, samples=2), 80))
+    _write_footage(folder / "cars.mp4")
     options = {
         "telemetry": "telemetry.csv",
         "detections": "detections.txt",
@@ -68,10 +68,25 @@ def write_video(folder: Path) -> None:
         "fps": _FPS,
         "focal_px": _LENS.focal_px,
         "takeoff_elevation": SITE.elevation,
+        "video": "cars.mp4",
         "still": "still.jpg",
         "still_time_s": _STILL_S,
     }
     write_json(folder / "options.json", options)
+
+
+def _picture_at(time_s: float, samples: int = 1) -> np.ndarray:
+    cars = tuple(part for one in _CARS for part in car(one.foot(time_s), one.colour))
+    return Scene(extra=cars).picture(_camera_at(time_s), samples)
+
+
+def _write_footage(path: Path) -> None:
+    """It is not named like its subtitles, so that those can also be tried without a video."""
+    source = f"-f rawvideo -pix_fmt rgb24 -s {_LENS.width}x{_LENS.height} -r {_FPS} -i -"
+    codec = f"-c:v libx264 -pix_fmt yuv420p -crf 30 -g {2 * _FPS} -threads 1 -bitexact"
+    frames = b"".join(_picture_at(frame / _FPS).tobytes() for frame in range(_FRAMES))
+    command = ["ffmpeg", "-v", "error", "-y", *source.split(), *codec.split(), str(path)]
+    subprocess.run(command, input=frames, check=True)
 
 
 def _write_detections(folder: Path, cameras: list[Camera]) -> None:
