@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,9 +55,7 @@ def detections_from_yolo(name: str, files: Sequence[Path], progress: Progress) -
     owners = np.repeat(by_frame, [len(parts[index]) for index in by_frame])
     folders = [files[0].parent, *list(files[0].resolve().parents)[1:3]]
     kind = _format(lines, [folder / "data.yaml" for folder in folders])
-    split = [_split(line, kind) for line in lines]
-    rows = np.array([row for row, _ in split]).reshape(-1, 7)
-    outlines = [outline for _, outline in split]
+    rows, outlines = _rows_and_outlines(lines, kind)
     scores, ids = _scores_and_ids(rows[:, 5], rows[:, 6])
     lists = [folder / each for folder in folders for each in (*NAME_LISTS, "data.yaml")]
     return Detections(
@@ -94,17 +93,20 @@ def _lines_by_file(
 
 
 def _lines(path: Path) -> list[_Numbers]:
+    texts = text_from_file(path, _MOST_BYTES).split("\n")
+    with suppress(ValueError):  # most files hold nothing but lines of one length
+        lines = [list(map(float, text.split())) for text in texts if text]
+        if len(set(map(len, lines))) == 1 and _are_sound(lines):
+            return lines
     lines = []
-    for number, text in enumerate(text_from_file(path, _MOST_BYTES).split("\n"), 1):
+    for number, text in enumerate(texts, 1):
         if not text.strip() or text.lstrip().startswith("#"):
             continue
         try:
             line = list(map(float, text.split()))
         except ValueError:
             line = []
-        shape = line[1 : max(len(line) - 2, 1 + _BOX)]
-        is_sound = len(line) > _BOX and abs(sum(map(abs, line))) < 1e15
-        if not (is_sound and min(shape) >= -1 and max(shape) <= 2):
+        if not _are_sound([line]):
             raise GroundpinError(
                 "{file}, line {number}: not a YOLO box or outline, so the file is not used. Write "
                 "the class, then centre x, centre y, width and height, or x and y of each corner, "
@@ -114,6 +116,16 @@ def _lines(path: Path) -> list[_Numbers]:
             )
         lines.append(line)
     return lines
+
+
+def _are_sound(lines: Sequence[_Numbers]) -> bool:
+    """Of lines of one length. The last two numbers may be a score and an id."""
+    length = len(lines[0])
+    if length <= _BOX or not sum(map(abs, chain.from_iterable(lines))) < 1e15:
+        return False
+    end = max(length - 2, 1 + _BOX)
+    shapes = list(chain.from_iterable([line[1:end] for line in lines]))
+    return min(shapes) >= -1 and max(shapes) <= 2
 
 
 def _format(lines: Sequence[_Numbers], descriptions: Sequence[Path]) -> _Format:
@@ -147,21 +159,31 @@ def _is_inside(box: _Numbers) -> bool:
     return max(abs(x - 0.5) + width / 2, abs(y - 0.5) + height / 2) < 0.52
 
 
-def _split(line: _Numbers, kind: _Format) -> tuple[list[float], Segmentation | None]:
-    """The class, the corners and the two numbers that may follow; and the outline."""
-    values = line[1:]
-    if kind.keypoints and len(values) >= _BOX + kind.keypoints:
-        del values[_BOX : _BOX + kind.keypoints]
-    extra = len(values) % 2 or (2 if kind.has_score_and_id and len(values) > _BOX else 0)
-    shape = values[: len(values) - extra]
-    following = [*values[len(shape) :], math.nan, math.nan][:2]
-    if len(shape) == _BOX:
-        x, y, width, height = shape
-        corners = [x - width / 2, y - height / 2, x + width / 2, y + height / 2]
-        return [line[0], *corners, *following], None
-    xs = shape[::2]
-    ys = shape[1::2]
-    return [line[0], min(xs), min(ys), max(xs), max(ys), *following], outline_from_value(shape)
+def _rows_and_outlines(
+    lines: Sequence[_Numbers], kind: _Format
+) -> tuple[np.ndarray, list[Segmentation | None]]:
+    """(N, 7) the class, the corners and the two numbers that may follow; and each outline."""
+    rows = np.full((len(lines), 7), np.nan)
+    outlines: list[Segmentation | None] = [None] * len(lines)
+    lengths = np.array(list(map(len, lines)), dtype=int)
+    for length in np.unique(lengths).tolist():
+        alike = np.flatnonzero(lengths == length)
+        values = np.array([lines[row] for row in alike.tolist()])
+        rows[alike, 0] = values[:, 0]
+        keypoints = kind.keypoints if length > _BOX + kind.keypoints else 0
+        values = np.hstack([values[:, 1 : 1 + _BOX], values[:, 1 + _BOX + keypoints :]])
+        count = values.shape[1]
+        extra = count % 2 or (2 if kind.has_score_and_id and count > _BOX else 0)
+        rows[alike, 5 : 5 + extra] = values[:, count - extra :]
+        points = values[:, : count - extra].reshape(len(alike), -1, 2)
+        if count - extra == _BOX:
+            centres, halves = points[:, 0], points[:, 1] / 2
+            rows[alike, 1:5] = np.hstack([centres - halves, centres + halves])
+            continue
+        rows[alike, 1:5] = np.hstack([points.min(axis=1), points.max(axis=1)])
+        for row, shape in zip(alike.tolist(), points.reshape(len(alike), -1).tolist()):
+            outlines[row] = outline_from_value(shape)
+    return rows, outlines
 
 
 def _scores_and_ids(sixth: np.ndarray, seventh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
