@@ -11,6 +11,7 @@ from ..survey.open_survey import Photos, open_survey
 from .common.job import PHOTOS, Job
 from .common.result import Result
 from .coverage import JOB as _COVERAGE
+from .find import LAYER
 
 AREA = Option(
     "area", "features", "Search area", "A vector file with the polygons that were to be searched.",
@@ -29,15 +30,17 @@ def gaps(
     *,
     area: TableLike,
     gsd: float | None = None,
+    layer: str | None = None,
     settings: Settings = DEFAULTS,
     progress: Progress = silent,
 ) -> Result:
     """A polygon for each part of the area that no photo shows well enough, the largest first."""
-    outline = read_area(AREA.parse(area))
+    outline, left_out = read_area(AREA.parse(area), LAYER.parse(layer))
     gsd_cm = GSD.parse(gsd)
     survey = open_survey(photos, settings, stage(progress, 0.0, 0.1))
     result = search_result(survey.usable(), outline, gsd_cm, None, stage(progress, 0.1, 1.0))
-    return Result([result.gaps], None, [*result.messages, *survey.bases(), *survey.report()])
+    messages = [*result.messages, *left_out, *survey.bases(), *survey.report()]
+    return Result([result.gaps], None, messages)
 
 
 JOB = Job(
@@ -45,6 +48,6 @@ JOB = Job(
     "Gaps in a search",
     "Tells what share of a search area the photos show, at a chosen GSD and minding what the "
     "terrain hides, and gives the rest as polygons that can be flown again.",
-    (PHOTOS, AREA, GSD),
+    (PHOTOS, AREA, GSD, LAYER),
     settings=_COVERAGE.settings,
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from ..coordinates import crs_from_text
 from ..errors import GroundpinError, UsageError
 from ..gdal import GdalError, read_vectors, vector_layers
 from ..geometry.projection import MapShape, ShapeKind
-from ..messages import Message
+from ..messages import Message, joined
 from ..notices import list_in_brief
 from ..options import InMemory
 from ..records import Column, MultiPolygon
@@ -24,6 +25,7 @@ from .points import add_other_columns
 from .table_source import TableSource, open_table
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_WKT = re.compile(r"(POINT|LINESTRING|POLYGON)[ ZM]*\(", re.IGNORECASE)
 _NAMES = ("name", "feature", "plot", "plot_id", "plot_name", "tree_id", "id", "object", "fid")
 _KINDS: dict[str, ShapeKind] = {"Point": "point", "LineString": "line", "Polygon": "polygon"}
 _LEAST_POINTS = {"point": 1, "line": 2, "polygon": 3}
@@ -62,20 +64,36 @@ def read_features(source: Path | InMemory, layer: str | None = None) -> MapFeatu
         return _from_memory(source)
     if source.suffix.lower() in _TABLE_SUFFIXES:
         table = open_table(source)
-        if "wkt" not in table.text[:5000].partition("\n")[0].casefold():
-            return _from_table(table)
+        header, _, rows = table.text[:5000].partition("\n")
+        if "wkt" not in header.casefold():
+            try:
+                return _from_table(table)
+            except GroundpinError:
+                if not _WKT.search(rows):
+                    raise
+            raise GroundpinError(
+                "{file} holds shapes as text. Call their column WKT, and put the header on the "
+                "first line.",
+                file=source.name,
+            )
     return _from_file(source, layer)
 
 
-def read_area(source: Path | InMemory) -> MultiPolygon:
-    """All the polygons among the features, as one area."""
-    features = read_features(source)
+def read_area(source: Path | InMemory, layer: str | None = None) -> tuple[MultiPolygon, list[str]]:
+    """All the polygons among the features as one area, and what was left out of it."""
+    features = read_features(source, layer)
     shapes = [shape for shape in features.shapes if shape and shape.kind == "polygon"]
+    messages = list(features.messages)
     if not shapes:
-        raise GroundpinError(
-            "{file} holds no polygon. Give the area's outline.", file=features.name
+        lack = Message(
+            "{file} holds no polygon. Give the area as one, not as a line or its corners.",
+            file=features.name,
         )
-    return MultiPolygon([rings for shape in shapes for rings in shape.parts])
+        raise GroundpinError(joined([lack, *messages]))
+    if count := len(features.shapes) - len(shapes):
+        text = "{file}: features that are no polygon or are damaged, and so not part of the area: {count:,}."
+        messages.append(Message(text, file=features.name, count=count))
+    return MultiPolygon([rings for shape in shapes for rings in shape.parts]), messages
 
 
 def _from_file(path: Path, layer: str | None) -> MapFeatures:

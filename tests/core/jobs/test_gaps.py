@@ -52,7 +52,7 @@ def test_the_gap_between_two_footprints(survey, area, each_gdal):
 def test_ground_that_is_seen_too_coarsely_or_was_not_reviewed(survey, area):
     areas = {row["gap"]: row["area_m2"] for row in groundpin.gaps(survey, area=area, gsd=3)}
     assert areas["too_coarse"] == pytest.approx(40 * ACROSS_M, rel=0.01)
-    found = search_result(survey.shots, read_area(area), None, {survey.photos[1].path}, silent)
+    found = search_result(survey.shots, read_area(area)[0], None, {survey.photos[1].path}, silent)
     assert found.reviewed_m2 == pytest.approx(40 * ACROSS_M, rel=0.01)
     areas = {row["gap"]: row["area_m2"] for row in found.gaps}
     assert areas["not_reviewed"] == pytest.approx(20 * ACROSS_M - 100, rel=0.02)
@@ -80,3 +80,33 @@ def test_an_area_that_cannot_serve_is_named(survey, tmp_path):
         (tmp_path / name).write_text(json.dumps(content))
         with pytest.raises(groundpin.GroundpinError, match=cause):
             groundpin.gaps(survey, area=tmp_path / name)
+
+
+def test_what_is_left_out_of_the_area_is_named(survey, tmp_path, each_gdal):
+    def folder(name, *shapes):
+        return f"<Folder><name>{name}</name>{''.join(shapes)}</Folder>"
+
+    def polygon(*sides):
+        ring = " ".join(f"{lon},{lat}" for lon, lat in square(*sides))
+        ring = f"<LinearRing><coordinates>{ring}</coordinates></LinearRing>"
+        return (
+            f"<Placemark><Polygon><outerBoundaryIs>{ring}</outerBoundaryIs></Polygon></Placemark>"
+        )
+
+    point = "<Placemark><Point><coordinates>4.9,47.9</coordinates></Point></Placemark>"
+    folders = folder("West", polygon(-5, -5, 5, 5), point) + folder("East", polygon(60, -5, 70, 5))
+    path = tmp_path / "sectors.kml"
+    path.write_text(
+        f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{folders}</Document></kml>'
+    )
+    said = " ".join(groundpin.gaps(survey, area=path).messages)
+    assert said.startswith("100%") and "West is read, and not East" in said
+    assert "not part of the area: 1." in said
+    assert groundpin.gaps(survey, area=path, layer="East").messages[0].startswith("0%")
+
+
+def test_shapes_as_text_under_a_title_are_told_how_to_be_read(survey, tmp_path):
+    path = tmp_path / "area.csv"
+    path.write_text('Sector 3\nname,WKT\nWood,"POLYGON ((4 47,5 47,5 48,4 47))"\n')
+    with pytest.raises(groundpin.GroundpinError, match="header on the first line"):
+        groundpin.gaps(survey, area=path)
