@@ -103,16 +103,16 @@ def draw_for_flight(
     layer.setCrs(QgsCoordinateReferenceSystem.fromWkt(source.crs))
     if not (layer.isValid() and layer.crs().isValid()):
         raise GroundpinError(tr("{layer} cannot be opened, or has no CRS."), layer=source.name)
-    extent, columns, rows = _grid(layer, QgsRectangle(*bounds_for_reference(shots)))
-    across = extent.width() / columns
-    down = extent.height() / rows
-    transform = (extent.xMinimum(), across, 0.0, extent.yMaximum(), 0.0, -down)
-    grid = GeoGrid(pyproj.CRS(source.crs), transform, columns, rows)
+    extent, cell = _extent_and_cell(layer, QgsRectangle(*bounds_for_reference(shots)))
+    transform = (extent.xMinimum(), cell, 0.0, extent.yMaximum(), 0.0, -cell)
+    size = (math.ceil(side / cell) for side in (extent.width(), extent.height()))
+    grid = GeoGrid(pyproj.CRS(source.crs), transform, *size)
     chunks = _chunks(layer, grid, progress)
     write_raster(path, grid, [Band("brightness")], np.uint8, chunks, nodata=0)
 
 
-def _grid(layer: QgsRasterLayer, bounds: QgsRectangle) -> tuple[QgsRectangle, int, int]:
+def _extent_and_cell(layer: QgsRasterLayer, bounds: QgsRectangle) -> tuple[QgsRectangle, float]:
+    """In the layer's CRS. Cells are square there, since QGIS scales tiles by their width alone."""
     degrees = QgsCoordinateReferenceSystem(WGS84)
     ruler = QgsDistanceArea()
     ruler.setSourceCrs(degrees, QgsCoordinateTransformContext())
@@ -129,7 +129,7 @@ def _grid(layer: QgsRasterLayer, bounds: QgsRectangle) -> tuple[QgsRectangle, in
         raise GroundpinError(
             tr("{layer} does not cover this flight."), layer=layer.name()
         ) from None
-    return extent, math.ceil(width_m / cell_m), math.ceil(height_m / cell_m)
+    return extent, cell_m * math.sqrt(extent.area() / (width_m * height_m))
 
 
 def _chunks(layer: QgsRasterLayer, grid: GeoGrid, progress: Progress) -> Iterator[RasterChunk]:
@@ -154,8 +154,8 @@ def _chunks(layer: QgsRasterLayer, grid: GeoGrid, progress: Progress) -> Iterato
 def _grey(image: QImage, width: int, height: int) -> np.ndarray:
     if image.isNull():
         return np.zeros((height, width), np.uint8)
-    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
+    # A renderer's block is 32-bit ARGB. Converting it could freeze QGIS: see `viewer.decode`.
     data = image.constBits().asstring(4 * width * height)
-    pixels = np.frombuffer(data, np.uint8).reshape(height, width, 4)
-    grey = np.maximum(pixels[..., :3].mean(axis=2).round(), 1) * (pixels[..., 3] > 127)
-    return grey.astype(np.uint8)
+    argb = np.frombuffer(data, np.uint32).reshape(height, width)
+    brightness = sum(argb >> shift & 255 for shift in (0, 8, 16)) / 3
+    return np.where(argb >> 24 > 127, np.maximum(np.round(brightness), 1), 0).astype(np.uint8)
