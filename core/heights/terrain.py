@@ -178,7 +178,9 @@ def heights_on_terrain(
         sigma_ground,
         0.0,
         Message(
-            "Terrain from {terrain}, {below}; {source}",
+            "Surface from the photos, {below}; {source}"
+            if terrain.is_from_photos
+            else "Terrain from {terrain}, {below}; {source}",
             terrain=terrain.name,
             source=altitude.source,
         ),

@@ -48,12 +48,17 @@ svg circle { stroke: #fff; stroke-width: 1.5px }
 .gap { fill: #d81b9a; fill-opacity: .4; fill-rule: evenodd }
 .gap.not_reviewed { fill: #ffe45c }
 .find { fill-opacity: .2; stroke-width: 2px }
-.summary { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(22em, 100%), 1fr));
+.summary { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(16em, 100%), 1fr));
   gap: 1em 2em; margin: 1em 0 }
-.summary > div, section { break-inside: avoid }
+.summary > div, section, footer, tr { break-inside: avoid }
 section { display: flex; flex-wrap: wrap; gap: .5em 1.2em; padding: 1em 0;
   border-top: 1px solid #ccc }
 section > * { flex: 1 1 19em; min-width: 0 }
+section > div { flex-grow: 12 }
+footer { padding-top: 1em; border-top: 1px solid #ccc }
+.index { margin-bottom: 1em; border-collapse: collapse }
+.index td { padding: .1em 1.2em .1em 0; vertical-align: top }
+.index td:empty { padding: 0 }
 figure { margin: 0 }
 img { width: 49%; margin-right: 1%; border-radius: 4px }
 th { text-align: left; vertical-align: top; font-weight: normal; padding-right: 1em;
@@ -65,7 +70,8 @@ figcaption, .legend { font-size: .85em }
 .warning { color: #8a4b00; margin: .4em 0 }
 .go a { display: inline-block; padding: .4em .8em .4em 0 }
 @page { margin: 14mm }
-@media print { body { font-size: 12px; margin: 0 } .go { display: none } }
+@media print { body { font-size: 11px; margin: 0; max-width: none } .go { display: none }
+  a { color: inherit; text-decoration: none } }
 """
 _PROMISE = (
     "Where the ground is as stated and no warning is given, the true place should lie within a "
@@ -91,6 +97,8 @@ def write_report(report: Report, path: PathLike, progress: Progress = silent) ->
         file.writelines(_opening(report))
         for find in tracked(report.finds, progress):
             file.write(f'<section id="find-{find.tag}">{_figure(find)}{_text(find)}</section>\n')
+        bases = _list([*report.bases, _PROMISE])
+        file.write(f"<footer><h2>What the positions rest on</h2>{bases}</footer>\n")
         file.write("</body></html>\n")
 
 
@@ -106,11 +114,30 @@ def _opening(report: Report) -> Iterator[str]:
         "Finds": _totals(report.finds),
         "The flight": _table(_flight(report.photos)),
         "The area searched": _list(report.searched),
-        "What the positions rest on": _list([*report.bases, _PROMISE]),
     }
     yield '<div class="summary">'
     yield from (f"<div><h2>{title}</h2>{body}</div>\n" for title, body in parts.items() if body)
     yield "</div>\n"
+    if len(report.finds) > 1:
+        yield _index(report.finds)
+
+
+def _index(finds: Sequence[Find]) -> str:
+    """A line for each find, to read out over a radio."""
+    lines = []
+    for find in finds:
+        row = find.row
+        error_m = row.get("error_major_m")
+        cells = (
+            row.get("category") or "",
+            decimal_text(*find.place) if find.place else "No place",
+            "" if error_m is None else f"±{error_m:.1f} m",
+            ", ".join(_measures(row).values()),
+            "See its warning" if find.warnings else "",
+        )
+        name = f'{_dot(find.colour)}<a href="#find-{find.tag}">{escape(find.title)}</a>'
+        lines.append(f"<tr><td>{'</td><td>'.join([name, *map(escape, cells)])}</td></tr>")
+    return f'<table class="index">{"".join(lines)}</table>\n'
 
 
 def _totals(finds: Sequence[Find]) -> str:
@@ -130,7 +157,9 @@ def _flight(photos: Sequence[Photo]) -> dict[str, str]:
     facts = {"Photos": f"{len(photos):,}" if photos else "", "Camera": ", ".join(cameras)}
     if times:
         end = "%H:%M" if times[0].date() == times[-1].date() else "%Y-%m-%d %H:%M"
-        facts["Taken"] = f"{times[0]:%Y-%m-%d %H:%M} to {times[-1]:{end}}, by the camera's clock"
+        first, last = f"{times[0]:%Y-%m-%d %H:%M}", f"{times[-1]:{end}}"
+        span = first if first.endswith(last) else f"{first} to {last}"
+        facts["Taken"] = f"{span}, by the camera's clock"
     if heights:
         facts["Height"] = f"about {np.median(heights):.0f} m above take-off"
     return facts
@@ -166,9 +195,11 @@ def _text(find: Find) -> str:
     else:
         status = Status.__members__.get(str(row.get("status")).upper())
         warnings.insert(0, f"No place. {status.sentence if status else ''}")
-    facts.update(
-        {"Seen": str(row.get("taken") or "")[:19].replace("T", " "), "Rests on": find.basis}
-    )
+    seen = [str(row.get("taken") or "")[:19].replace("T", " ")]
+    if (row.get("sightings") or 0) > 1:
+        seen.append(f"in {row['sightings']} photos")
+    facts["Seen"] = ", ".join(filter(None, seen))
+    facts["Rests on"] = find.basis
     own = [(name, _value_text(value)) for name, value in find.values]
     said = "".join(f"<p class='warning'>{escape(warning)}</p>" for warning in warnings)
     return (
@@ -188,10 +219,9 @@ def _place(row: Mapping[str, Any], lat: float, lon: float, is_pin: bool) -> dict
     if row.get("elevation") is not None:
         facts["Elevation"] = f"{row['elevation']:.1f} m"
     if row.get("error_minor_m") is not None:
-        error = (
-            f"±{row['error_major_m']:.1f} m by ±{row['error_minor_m']:.1f} m, "
-            f"long axis on a bearing of {row['error_azimuth']:.0f}°"
-        )
+        error, minor = (f"±{row[f'error_{axis}_m']:.1f} m" for axis in ("major", "minor"))
+        if minor != error:
+            error += f" by {minor}, long axis on a bearing of {row['error_azimuth']:.0f}°"
         cause = CAUSES.get(row.get("error_cause") or "")
         facts["95% error"] = f"{error}; mostly {cause}" if cause else error
     return facts
@@ -206,8 +236,6 @@ def _measures(row: Mapping[str, Any]) -> dict[str, str]:
             facts[label] = f"{value:,.1f}{'' if error is None else f' ± {error:,.1f}'} {unit}"
     if row.get("temperature_c") is not None:
         facts["Temperature"] = f"{row['temperature_c']:.1f} °C"
-    if (row.get("sightings") or 0) > 1:
-        facts["Seen in"] = f"{row['sightings']} photos"
     return facts
 
 

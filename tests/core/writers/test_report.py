@@ -53,3 +53,17 @@ def test_a_report_stands_alone_and_keeps_text_as_text(sample, tmp_path):
     assert f"±{ground['error_major_m']:.1f} m" in html
     (source,) = re.findall('src="data:image/jpeg;base64,(.*?)"', html)
     assert decoded(base64.b64decode(source), tmp_path).shape == (CROP_PX, CROP_PX, 3)
+
+
+def test_a_list_of_the_finds_comes_first_and_the_method_last(tmp_path):
+    place = {"lat": 47.9, "lon": 4.9, "error_major_m": 2.0, "error_azimuth": 30.0}
+    finds = [
+        Find("Gate", {**place, "number": 1, "error_minor_m": 2.01}),
+        Find("Tent", {**place, "number": 2, "error_minor_m": 1.0}, warnings=["It is doubtful."]),
+    ]
+    write_report(Report("Finds", finds, bases=["From the tags."]), tmp_path / "pins.html")
+    index, gate, tent = (tmp_path / "pins.html").read_text(encoding="utf-8").split("<section")
+    assert re.findall('href="#(.*?)"', index.partition("</svg>")[2]) == ["find-1", "find-2"]
+    assert index.count("See its warning") == 1
+    assert "bearing" not in gate and "±2.0 m by ±1.0 m, long axis on a bearing of 30°" in tent
+    assert "From the tags." in tent.partition("<footer>")[2]
