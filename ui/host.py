@@ -27,7 +27,7 @@ from .widgets.parts import Slot
 SAMPLE = PLUGIN_FOLDER / "sample"
 
 Level = Literal["info", "warning", "error"]
-Section = Literal["open", "view", "photo", "tools", "export"]
+Section = Literal["open", "sample", "view", "photo", "accuracy", "tools", "export"]
 PathSlot = Callable[[Path], object]
 
 
@@ -86,7 +86,7 @@ class Host(Protocol):
         checkable: bool = False,
         needs_photos: bool = True,
     ) -> QAction:
-        """An entry in the More menu, or with the section `open`, one more way to open something."""
+        """An entry in the More menu, or with the sections `open` and `sample`, in Open."""
 
     def add_menu(self, title: str, section: Section = "tools") -> QMenu:
         """An empty submenu of the More menu."""
@@ -94,7 +94,7 @@ class Host(Protocol):
     def add_pin_action(self, text: str, tip: str, slot: Callable[[Pin], object]) -> None:
         """An entry in a pin's context menu."""
 
-    def add_panel(self, title: str, tip: str, widget: QWidget) -> Panel:
+    def add_panel(self, title: str, tip: str, widget: QWidget, section: Section = "photo") -> Panel:
         """A panel in the place of the lists, folded away behind an entry in the More menu."""
 
     def add_strip(self, widget: QWidget) -> None:

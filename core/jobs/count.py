@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, Callable
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..counting.things import (
     seldom_found,
     things_from,
 )
+from ..errors import GroundpinError
 from ..geometry.geodesy import Places
 from ..messages import Message, joined
 from ..mgrs import with_mgrs
@@ -32,7 +34,9 @@ from ..survey.located import ERROR_CAUSE, LOCATED, PIXEL, LocatedRows, with_carr
 from ..survey.open_survey import Photos, open_survey
 from ..survey.shot import Shot
 from ..survey.survey import Survey
-from ..writers.crops import crop_if_readable, write_crops
+from ..survey.temperatures import thermal_image
+from ..thermal.colours import ColourScale, flight_scales, on_flight_scale
+from ..writers.crops import crop_if_readable, outlined_crop, write_crops
 from .common.image_points import BOX_POINT, ImagePoints, image_points
 from .common.job import PHOTOS, Job
 from .common.result import Result
@@ -117,7 +121,8 @@ def count(
     shots = {shot.name: shot for shot in marks.rows_by_shot}
     columns = _columns(survey, shots, things, located, observations.scores, least)
     spots = zip(columns["image"], columns["u"], columns["v"])
-    pictures = [partial(crop_if_readable, shots[name].photo, u, v) for name, u, v in spots]
+    scales = cache(partial(flight_scales, survey.shots))
+    pictures = [partial(_crop, shots[name], u, v, scales) for name, u, v in spots]
     if folder is not None:
         named = {f"thing_{number}.jpg": crop for number, crop in enumerate(pictures, 1)}
         columns["crop"] = write_crops(folder, named, stage(progress, 0.8, 1.0))
@@ -135,6 +140,19 @@ def count(
         _sightings_table(marks, located, things),
     ]
     return Result(tables, None, messages, bool(things))
+
+
+def _crop(
+    shot: Shot, u: float, v: float, scales: Callable[[], dict[str, ColourScale]]
+) -> bytes | None:
+    """A raw thermal frame is drawn on the flight's one scale. None if the photo is unreadable."""
+    photo = shot.photo
+    with suppress(GroundpinError):
+        if photo.raw_frame and (image := thermal_image(shot)) is not None:
+            picture = on_flight_scale(shot, image, scales())
+            pixels = np.array([[u, v]]) * picture.shape[1::-1] / (photo.width, photo.height)
+            return outlined_crop(picture, pixels, photo.orientation)
+    return crop_if_readable(photo, u, v)
 
 
 def _observations(marks: ImagePoints, progress: Progress) -> Observations:

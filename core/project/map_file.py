@@ -61,7 +61,7 @@ class LayerRows:
         return ["geom", *(each.name for each in self.schema.fields)]
 
 
-class MarkRows:
+class MapRows:
     """The marks with these ids, or all, ready to be stored. Any thread can make it."""
 
     def __init__(
@@ -161,7 +161,7 @@ class MapFile:
             file.append(table.name, ["fid", *rows.columns], numbered)
             file.set_extent(table.name, rows.box or (None,) * 4)
 
-    def write_marks(self, rows: MarkRows) -> None:
+    def write_marks(self, rows: MapRows) -> None:
         """Take in the `edits` before writing all the marks.
 
         When only some are written, a cell that is as it was last written is left alone, with any

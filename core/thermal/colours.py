@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,6 +87,19 @@ def coloured(values: np.ndarray, scale: ColourScale, palette: str) -> np.ndarray
     table = np.column_stack([np.interp(at, np.arange(len(stops)), band) for band in stops.T])
     levels = stretched(values, (scale.low, max(scale.high, scale.low + 1e-3)))
     return np.asarray(table.round().astype(np.uint8)[levels])
+
+
+def on_flight_scale(
+    shot: Shot,
+    image: ThermalImage,
+    scales: Mapping[str, ColourScale],
+    palette: str = "iron",
+    longest_px: int | None = None,
+) -> np.ndarray:
+    """(H, W, 3) uint8. A photo whose unit has no scale gets one of its own."""
+    scale = scales.get(unit_of(shot, image.in_celsius)) or own_scale(image)
+    values = image.values if longest_px is None else warmest_within(image.values, longest_px)
+    return coloured(values, scale, palette)
 
 
 def warmest_within(values: np.ndarray, longest_px: int) -> np.ndarray:

@@ -133,6 +133,8 @@ class Dialog(DialogWindow):
         action = new_action(self, text, tip, slot, checkable=checkable)
         if section == "open":
             self.open_actions.add_way(action)
+        elif section == "sample":
+            self.open_actions.add_sample(action)
         else:
             self.photo_panel.add_to_menu(section, action)
             if needs_photos:
@@ -151,9 +153,9 @@ class Dialog(DialogWindow):
     def add_remedy(self, remedy: Remedy) -> None:
         self.status.remedies.append(remedy)
 
-    def add_panel(self, title: str, tip: str, widget: QWidget) -> Panel:
+    def add_panel(self, title: str, tip: str, widget: QWidget, section: Section = "photo") -> Panel:
         panel = self.panels.add(title, tip, widget)
-        self.photo_panel.add_to_menu("photo", panel.action)
+        self.photo_panel.add_to_menu(section, panel.action)
         return panel
 
     def review_remedies(self) -> None:

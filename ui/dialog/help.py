@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import QUrl
@@ -15,7 +16,12 @@ from ..viewer.view import view_keys
 from ..widgets.parts import row
 
 _HOW_TO = PLUGIN_FOLDER / "docs" / "how-to"
-_FIRST_PAGE = "first-pin.md"
+#: What most people need comes first. A page that is not named here comes last.
+_PAGES = (
+    *("first-pin", "look-through-photos", "import-and-export", "fix-a-photo", "align"),
+    *("match-to-orthophoto", "categories", "measure", "map-and-photo", "digitise", "count"),
+    *("thermal-search", "coverage-and-drape", "video", "swath", "share-a-project"),
+)
 _PICTURE_WIDTH = 600
 
 
@@ -34,7 +40,7 @@ class HelpWindow(QDialog):
     def __init__(self, parent: QWidget, keys: Sequence[tuple[Sequence[str], str]]) -> None:
         super().__init__(parent)
         self._keys = keys
-        self._paths = sorted(_HOW_TO.glob("*.md"), key=lambda p: (p.name != _FIRST_PAGE, p.name))
+        self._paths = sorted(_HOW_TO.glob("*.md"), key=_place_in_list)
         self.page = _Page()
         self.page.setOpenExternalLinks(True)
         self.topics = QListWidget()
@@ -61,6 +67,10 @@ class HelpWindow(QDialog):
             for keys, text in (*view_keys(), *((_named(keys), text) for keys, text in self._keys))
         )
         self.page.setHtml(f'<h2>{tr("Keys")}</h2><table cellpadding="3">{rows}</table>')
+
+
+def _place_in_list(page: Path) -> tuple[int, str]:
+    return _PAGES.index(page.stem) if page.stem in _PAGES else len(_PAGES), page.stem
 
 
 def _named(keys: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.errors import GroundpinError
-from ...core.project.map_file import ELLIPSES, LayerRows, MapFile, MarkRows
+from ...core.project.map_file import ELLIPSES, LayerRows, MapFile, MapRows
 from ...core.project.placed import MARKS, PINS, schema_of
 from ...core.project.work import Work
 from ...core.readers.photos.folders import OWN_FOLDER
@@ -170,7 +170,7 @@ class MapStore(QObject):
             self._take_edits(file)
         rows = session.ready_rows
         if not (keys is None and rows and rows.is_all_of(session.work, session.placed)):
-            rows = MarkRows(session.work, session.placed, keys)
+            rows = MapRows(session.work, session.placed, keys)
         file.write_marks(rows)
         self._written = session.work
         self._places = session.placed

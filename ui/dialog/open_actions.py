@@ -41,6 +41,8 @@ class OpenActions(QObject):
         self.add_use((".csv", ".txt", ".xlsx"), tr("Poses file"), partial(self._set, "poses"))
         self.menu = menu
         self._end_of_ways = menu.addSeparator()
+        self._end_of_samples = menu.addSeparator()
+        self._end_of_other_ways = welcome.other_ways.addSeparator()
         self._add_own_ways()
         self._recent_menu = new_menu(host.widget)
         self._recent_menu.setTitle(tr("Recent flights"))
@@ -59,6 +61,13 @@ class OpenActions(QObject):
 
     def add_way(self, action: QAction, main: bool = False) -> None:
         self.menu.insertAction(self._end_of_ways, action)
+        if main:
+            self._welcome.add_main(action)
+        else:
+            self._welcome.other_ways.insertAction(self._end_of_other_ways, action)
+
+    def add_sample(self, action: QAction, main: bool = False) -> None:
+        self.menu.insertAction(self._end_of_samples, action)
         if main:
             self._welcome.add_main(action)
         else:
@@ -96,12 +105,12 @@ class OpenActions(QObject):
         self.add_way(new_action(self, tr("Open photos…"), tip, self._choose_photos, "open-photos"))
         tip = tr("Try it on twelve photos that come with the plugin")
         sample = new_action(self, tr("Open sample flight"), tip, self.open_sample, "sample")
-        self.add_way(sample, main=True)
+        self.add_sample(sample, main=True)
         tip = tr(
             "Six photos whose pins start 2.5 m off. Watch aligning and the base map mend that."
         )
         everyday = partial(self._session.open, [_EVERYDAY])
-        self.add_way(new_action(self, tr("Open sample with GPS error"), tip, everyday))
+        self.add_sample(new_action(self, tr("Open sample with GPS error"), tip, everyday))
 
     def _remember(self) -> None:
         folder = self._session.folder

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Callable
+
 from qgis.core import QgsSettings
 from qgis.PyQt.QtCore import QObject
+from qgis.PyQt.QtGui import QImage
 
 from ...core.messages import joined
+from ...core.photo import Photo
 from ...core.project.work import Source
 from ...core.survey.shot import Shot
 from ..compat import tr
@@ -38,9 +43,15 @@ class ViewerSync(QObject):
         self._session.survey_changed.connect(self._fill_list)
         self._session.current_changed.connect(self._show_current)
         self._list.current_changed.connect(self._on_row)
+        self._list.thumbnails.maker_for = self._maker_for
         self._view.stepped.connect(self._step)
         self._view.shown.connect(self._prefetch)
         host.tasks.cancelled.connect(lambda key: self._give_up("") if key == _TASK else None)
+
+    def _maker_for(self, photo: Photo) -> Callable[[], QImage] | None:
+        source = self._session.source(photo.path)
+        kind = self._session.source_kinds.get(source.kind) if source else None
+        return partial(kind.picture, source) if source and kind else None
 
     def _step(self, delta: int) -> None:
         self._direction = delta

@@ -35,6 +35,7 @@ class _MapTips(QObject):
     def __init__(self, host: Host) -> None:
         super().__init__(host.widget)
         self._session = host.session
+        self._decoder_for = host.view.recolouring
 
         def groundpin_pin_tip(number: Any, feature: Any, parent: Any) -> str:
             """The HTML of the map tip of the open flight's pin with this number."""
@@ -54,7 +55,7 @@ class _MapTips(QObject):
         if pin is None or not (placed := self._session.placed[pin.id]).ok:
             return ""
         row = placed.row
-        crop = cropper(self._session, pin)()
+        crop = cropper(self._session, self._decoder_for, pin)()
         facts = (decimal_text(row["lat"], row["lon"]), error_text(row), row["image"])
         lines = [escape(text) for text in (*pin.note.splitlines(), *facts) if text]
         title = escape(mark_title(pin))

@@ -54,24 +54,36 @@ class _SearchArea(QObject):
         self._gsd.setAccessibleName(tr(GSD.label))
         self._result = plain_label()
         tip = tr("Work out what the photos show of the area, and put the gaps on the map.")
+        self._button = push_button(tr("Find the gaps"), tip, self._run)
+        self._lack = plain_label(
+            tr("Add it to the project as a polygon layer, or draw it with Measure › Area.")
+        )
         content = column(
-            plain_label(tr("The polygons that were to be searched")),
+            plain_label(tr("The area that was to be searched")),
             self._layers,
+            self._lack,
             row(plain_label(tr("Coarsest pixel")), self._gsd),
-            push_button(tr("Find the gaps"), tip, self._run),
+            self._button,
             self._result,
             None,
         )
         host.add_panel(tr("Search area"), tip, holding(content)).opened.connect(self._prepare)
         host.session.opened.connect(self._result.clear)
+        self._layers.layerChanged.connect(self._show_lack)
+        self._layers.model().rowsInserted.connect(self._show_lack)
+        self._layers.model().rowsRemoved.connect(self._show_lack)
 
     def _prepare(self) -> None:
         ours = [*self._host.layers.own, self._host.layers.result(ENTRY)]
         drawn = self._host.layers.layer("polygons")  # an area may be drawn on a photo
         self._layers.setExceptedLayerList([each for each in ours if each and each is not drawn])
         self._gsd.setValue(self._host.session.work.entries.get(ENTRY, {}).get("gsd_cm") or 0)
-        if not self._layers.count():
-            self._result.setText(tr("Add a polygon layer with the area to the project first."))
+        self._show_lack()
+
+    def _show_lack(self) -> None:
+        has_layer = bool(self._layers.count())
+        self._lack.setVisible(not has_layer)
+        self._button.setEnabled(has_layer)
 
     def _run(self) -> None:
         session = self._host.session
@@ -108,6 +120,8 @@ def _put_above(layer: QgsVectorLayer, area: QgsVectorLayer | None) -> None:
         group = other.parent()
         group.insertChildNode(group.children().index(other), own.clone())
         own.parent().removeChildNode(own)
+    if (node := root.findLayer(layer)) is not None:
+        node.setExpanded(True)  # its legend says what each colour is
 
 
 def _polygons(layer: QgsVectorLayer) -> list[list[list[list[float]]]]:

@@ -11,11 +11,13 @@ from ...core.errors import GroundpinError
 from ...core.project.placing import is_of
 from ...core.project.work import Mark, Pin, sightings_of
 from ...core.writers.crops import outlined_crop
-from ..viewer.decode import array_from_image
+from ..viewer.decode import DecoderFor, array_from_image
 from .session import Session
 
 
-def cropper(session: Session, mark: Mark, wide: bool = False) -> Callable[[], bytes | None]:
+def cropper(
+    session: Session, decoder_for: DecoderFor, mark: Mark, wide: bool = False
+) -> Callable[[], bytes | None]:
     """A function for any thread. It gives a JPEG, or None if the picture is gone or has changed."""
     spots = mark.sightings[:1] if isinstance(mark, Pin) else sightings_of(mark)
     first = spots[0]
@@ -24,15 +26,19 @@ def cropper(session: Session, mark: Mark, wide: bool = False) -> Callable[[], by
     shot = session.shot(first.path)
     source = session.source(first.path)
     kind = session.source_kinds.get(source.kind) if source else None
+    decoder = decoder_for(shot.photo) if shot else None
 
     def crop() -> bytes | None:
         if shot is None or not shot.photo.width or not is_of(first, shot):
             return None
-        if source is None or kind is None:
+        if source and kind:
+            picture = array_from_image(kind.picture(source))
+        elif decoder:
+            picture = array_from_image(decoder(shot.photo).levels[0])
+        else:
             return outlined_crop(first.path, pixels, shot.photo.orientation, wide)
-        picture = array_from_image(kind.picture(source))
         scale = picture.shape[1] / shot.photo.width, picture.shape[0] / shot.photo.height
-        return outlined_crop(picture, pixels * scale, wide=wide)
+        return outlined_crop(picture, pixels * scale, shot.photo.orientation, wide)
 
     return partial(_none_if_unreadable, crop)
 

@@ -15,7 +15,7 @@ from ...core.options import PathLike
 from ...core.progress import Progress
 from ...core.project.binding import accepted, terrain_stamp, with_new_stamps
 from ...core.project.history import History
-from ...core.project.map_file import MarkRows
+from ...core.project.map_file import MapRows
 from ...core.project.merging import changed_parts, merged
 from ...core.project.placed import DRAWINGS, PINS, Placed, table_from_marks
 from ...core.project.rows import Contents
@@ -89,7 +89,7 @@ class Session(QObject):
         self.not_understood: tuple[str, ...] = ()  # in the pins file
         #: The `category` and `values` of the next pin or drawing.
         self.defaults: dict[str, Any] = {}
-        self.ready_rows: MarkRows | None = None  # for the map, while new places are being told
+        self.ready_rows: MapRows | None = None  # for the map, while new places are being told
         self._by_photo = MarksByPhoto()
         self.watcher.forget()
         self._current: Path | None = None
@@ -407,7 +407,7 @@ class Session(QObject):
             failed=self._take_back,
         )
 
-    def _solved(self, given: Work, solution: Solution, rows: MarkRows, was_read: bool) -> None:
+    def _solved(self, given: Work, solution: Solution, rows: MapRows, was_read: bool) -> None:
         """The user may have gone on since the work was `given`."""
         passing, former_places = self._passing, self.placed
         self.solution, self._passing = solution, None

@@ -17,7 +17,7 @@ from ...core.photo import Photo, Pose
 from ...core.progress import Progress, stage, tracked
 from ...core.project.alignment_report import overrides_in_force
 from ...core.project.binding import bound_to, terrain_stamp, with_renewed_stamps
-from ...core.project.map_file import MarkRows
+from ...core.project.map_file import MapRows
 from ...core.project.placed import Placed
 from ...core.project.placing import place_marks
 from ...core.project.work import Source, Work, sightings_of
@@ -148,10 +148,10 @@ def solve_with_rows(
     last_placed: Mapping[str, Placed],
     kinds: Mapping[str, SourceKind],
     progress: Progress,
-) -> tuple[Solution, MarkRows]:
+) -> tuple[Solution, MapRows]:
     """With the map's rows, which for thousands of pins would hold up the window."""
     solution = solve(work, before, last_placed, kinds, progress, may_be_empty=True)
-    return solution, MarkRows(solution.work, solution.placed)
+    return solution, MapRows(solution.work, solution.placed)
 
 
 def survey_from_work(photos: Sequence[Photo], work: Work) -> Survey:

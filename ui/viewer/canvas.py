@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPaintEvent, QPixmap, QResizeEvent, QTransform
@@ -15,7 +15,7 @@ from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
 from ...core.photo import Photo
 from ..compat import tr
-from .decode import Picture, picture_from_photo, sentence_from_error
+from .decode import PhotoDecoder, Picture, picture_from_photo, sentence_from_error
 from .loader import Loader
 from .overlays import Overlay
 from .painting import paint_banner, paint_marks
@@ -42,7 +42,7 @@ class PhotoCanvas(QWidget):
         self._overlays: dict[str, list[Overlay]] = {}
         self._live_overlays: dict[str, list[Overlay]] = {}
         self._backdrop: QPixmap | None = None  # the picture and the overlays that seldom change
-        self._decoder: Callable[[Photo], Picture] | None = None
+        self._decoder: PhotoDecoder | None = None
         self._decoders_used = 0
         self._loader = Loader(2, self)
         self._loader.loaded.connect(self._on_decoded)
@@ -87,7 +87,11 @@ class PhotoCanvas(QWidget):
         else:
             self._request(photo)
 
-    def set_decoder(self, decoder: Callable[[Photo], Picture] | None) -> None:
+    def recolouring(self, photo: Photo) -> PhotoDecoder | None:
+        """What draws a raw thermal frame here, so that its crops can look the same."""
+        return self._decoder if photo.raw_frame else None
+
+    def set_decoder(self, decoder: PhotoDecoder | None) -> None:
         """Draws photos with this function, in a thread. The one on show stays up meanwhile."""
         self._decoder = decoder
         self._spare = None

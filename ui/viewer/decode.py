@@ -6,6 +6,7 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Callable, Optional
 
 import numpy as np
 from qgis.PyQt.QtCore import QRect, QRectF, QSize
@@ -44,6 +45,11 @@ class Picture:
         return self.stamp == _stamp(path)
 
 
+PhotoDecoder = Callable[[Photo], Picture]
+#: What draws a photo, where that is not its own picture.
+DecoderFor = Callable[[Photo], Optional[PhotoDecoder]]
+
+
 def picture_from_photo(photo: Photo) -> Picture:
     stamp = _stamp(photo.path)
     size, image = _read(photo.path, _LONGEST_SIDE)
@@ -61,6 +67,11 @@ def picture_from_photo(photo: Photo) -> Picture:
 def thumbnail_from_photo(photo: Photo, longest_px: int) -> QImage:
     """Upright, unlike every other image here."""
     return _read(photo.path, longest_px)[1].transformed(upright_turn(photo.orientation))
+
+
+def reduced(image: QImage, longest_px: int) -> QImage:
+    size = QSize(*size_within((image.width(), image.height()), longest_px))
+    return _redrawn(_levels_from_image(image)[-1], size, QImage.Format.Format_RGB32)
 
 
 def window_from_photo(photo: Photo, window: QRect, scale: float) -> QImage:

@@ -31,7 +31,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...core.photo import Photo
 from ..compat import plain_tip, tr
-from .decode import sentence_from_error, window_from_photo
+from .decode import DecoderFor, PhotoDecoder, sentence_from_error, window_from_photo
 from .loader import Loader
 from .painting import paint_bearing, paint_target
 from .viewport import upright_turn
@@ -72,7 +72,7 @@ class Crop:
         return QTransform().rotateRadians(-math.atan2(self.up[0], -self.up[1]))
 
 
-def image_from_crop(crop: Crop) -> QImage:
+def image_from_crop(crop: Crop, decoder: PhotoDecoder | None = None) -> QImage:
     """For any thread. What lies beyond the photo's edge is dark."""
     reach = crop.side_px * (0.5 if crop.up is None else 0.5**0.5)
     wanted = QRectF(crop.u - reach, crop.v - reach, 2 * reach, 2 * reach).toAlignedRect()
@@ -82,13 +82,18 @@ def image_from_crop(crop: Crop) -> QImage:
     image.fill(QColor("#26282b"))
     if window.isEmpty():
         return image
-    part = window_from_photo(crop.photo, window, min(scale, 1.0))
+    if decoder is None:
+        part = window_from_photo(crop.photo, window, min(scale, 1.0))
+        place = QRectF(window)
+    else:
+        part = decoder(crop.photo).levels[0]
+        place = QRectF(0, 0, crop.photo.width, crop.photo.height)
     painter = QPainter(image)
     painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
     painter.translate(_IMAGE_PX / 2, _IMAGE_PX / 2)
     painter.scale(scale, scale)
     painter.setTransform(crop.turn, True)
-    painter.drawImage(QRectF(window).translated(-crop.u, -crop.v), part)
+    painter.drawImage(place.translated(-crop.u, -crop.v), part)
     painter.end()
     return image
 
@@ -96,8 +101,9 @@ def image_from_crop(crop: Crop) -> QImage:
 class Gallery(QListView):
     chosen = pyqtSignal(object)  # a crop's key, by the user's mouse or arrow keys
 
-    def __init__(self, parent: QWidget | None = None) -> None:
-        super().__init__(parent)
+    def __init__(self, decoder_for: DecoderFor = lambda photo: None) -> None:
+        super().__init__()
+        self._decoder_for = decoder_for
         self._model = _Crops(self)
         self._images: OrderedDict[Hashable, QImage | Exception] = OrderedDict()
         self._loader = Loader(_MOST_WAITING, self)
@@ -147,11 +153,13 @@ class Gallery(QListView):
 
     def image_of(self, crop: Crop) -> QImage | Exception | None:
         """None until it has been read."""
-        if crop.content not in self._images:
-            self._loader.request(crop.content, partial(image_from_crop, crop))
+        decoder = self._decoder_for(crop.photo)
+        content = crop.content, decoder
+        if content not in self._images:
+            self._loader.request(content, partial(image_from_crop, crop, decoder))
             return None
-        self._images.move_to_end(crop.content)
-        return self._images[crop.content]
+        self._images.move_to_end(content)
+        return self._images[content]
 
     def clear(self) -> None:
         """Also forgets what was read. Call it when the flight closes."""

@@ -11,7 +11,7 @@ from ..widgets.parts import column, menu_button, new_action, new_menu, row, tool
 from .tool import Tool
 from .view import PhotoView
 
-_SECTIONS = ("photo", "tools", "export")
+_SECTIONS = ("photo", "accuracy", "tools", "export")
 _ICON_SIZE = QSize(22, 22)
 
 

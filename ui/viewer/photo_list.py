@@ -205,6 +205,8 @@ class PhotoList(QWidget):
         count = len(self._shots)
         listed = len(self.listed)
         text = tr("1 photo") if count == 1 else tr("{count} photos").format(count=count)
+        if not count:  # a video, whose frames come as they are marked
+            text = tr("No marked frames")
         if listed != count:
             text = tr("{listed} of {photos}").format(listed=listed, photos=text)
         if reviewed := sum(path in self._shots for path in self._rows.reviewed):

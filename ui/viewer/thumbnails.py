@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtGui import QImage
 
 from ...core.photo import Photo
-from .decode import thumbnail_from_photo
+from .decode import reduced, thumbnail_from_photo
 from .loader import Loader
 
 MOST_KEPT = 400  # 20 MB
@@ -26,6 +26,8 @@ class Thumbnails(QObject):
         super().__init__(parent)
         self._kept: OrderedDict[Path, QImage] = OrderedDict()
         self._decoder: Callable[[Photo, int], QImage] | None = None
+        #: For a picture that is no photo file, such as a video's frame: what makes it.
+        self.maker_for: Callable[[Photo], Callable[[], QImage] | None] = lambda photo: None
         self._loader = Loader(_MOST_WAITING, self)
         self._loader.loaded.connect(self._keep)
 
@@ -37,8 +39,11 @@ class Thumbnails(QObject):
         if photo.path in self._kept:
             self._kept.move_to_end(photo.path)
             return self._kept[photo.path]
-        decoder = self._decoder or thumbnail_from_photo
-        self._loader.request(photo.path, partial(decoder, photo, _LONGEST_PX))
+        if make := self.maker_for(photo):
+            self._loader.request(photo.path, lambda: reduced(make(), _LONGEST_PX))
+        else:
+            decoder = self._decoder or thumbnail_from_photo
+            self._loader.request(photo.path, partial(decoder, photo, _LONGEST_PX))
         return QImage()
 
     def set_decoder(self, decoder: Callable[[Photo, int], QImage] | None) -> None:

@@ -7,6 +7,7 @@ import pytest
 
 import groundpin
 from groundpin.cli import main
+from groundpin.core.readers.pixels import read_display
 from groundpin.core.survey.survey import survey_from_photos
 from support.herd import herd_flight
 from support.scene import metres_apart, sample_rows
@@ -128,3 +129,11 @@ def test_marks_have_their_class_and_score_under_any_usual_name(sample, tmp_path,
     settings = groundpin.Settings(dem=sample / "terrain.tif")
     (thing,) = groundpin.count(sample / "photos", points=marks, settings=settings)
     assert (thing["label"], thing["score"], thing["sightings"]) == ("deer", 0.75, len(rows))
+
+
+def test_the_crop_of_a_thermal_photo_is_on_the_flights_scale(sample, tmp_path):
+    photos = sample / "search" / "photos"
+    marks = {"image": ["SEARCH_0001_T.jpg"], "u": [160], "v": [128]}
+    (thing,) = groundpin.count(photos, points=marks, crops=tmp_path)
+    red, green, blue = np.median(read_display(thing["crop"], (64, 64)), axis=(0, 1))
+    assert min(red, blue) > green + 30  # the iron palette's cold end, where the camera's is grey

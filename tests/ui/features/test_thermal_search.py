@@ -3,11 +3,17 @@
 import re
 import shutil
 
+import numpy as np
 import pytest
 from qgis.core import QgsSettings, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QImage
 
+from groundpin.ui.features.thermal.choices import choose_palette
 from groundpin.ui.features.thermal.strip import ThermalStrip
+from groundpin.ui.session.pin_crops import cropper
+from groundpin.ui.viewer.decode import array_from_image
+from groundpin.ui.viewer.gallery import Gallery
 from support.gestures import answer_file_dialog
 from support.qgis_app import metres_between
 from support.scene import sample_rows
@@ -71,3 +77,40 @@ def test_from_the_folder_to_the_report(app, sample, tmp_path):
     for text in ("Person", "29.0 °C", "8 of 16 photos", "of the search area"):
         assert text in report
     assert len(set(re.findall(r'href="geo:([\d.,]+)', report))) == 4
+
+
+def test_the_sample_brings_its_area_and_the_panel_says_when_there_is_none(app):
+    app.click("Open sample search")
+    app.settle()
+    app.click("Search area")
+    app.click("Find the gaps")
+    app.settle()
+    assert "of the search area" in app.panel_text() and "Add it" not in app.panel_text()
+    app.project.removeMapLayer(app.dialog.layers.result("sample search area"))
+    app.dialog.panels.close_all()
+    app.click("Search area")
+    assert "Add it to the project" in app.panel_text()
+
+
+@pytest.mark.parametrize(("palette", "person"), [("white_hot", 255), ("black_hot", 0)])
+def test_crops_are_drawn_as_the_photo_is(app, palette, person):
+    app.click("Open sample search")
+    app.settle()
+    choose_palette(app.session, palette)
+    app.view.setFocus()
+    app.press("j")
+    app.settle()
+    app.press(Qt.Key.Key_Return)
+    (pin,) = app.session.work.pins.values()
+    app.dialog.pin_chosen.emit(pin)
+    app.settle()
+    gallery = next(each for each in app.dialog.findChildren(Gallery) if each.crops)
+    tile = next(crop for crop in gallery.crops if crop.photo.raw_frame)
+    jpeg = cropper(app.session, app.view.recolouring, pin)()
+    at = app.session.placed[pin.id].row
+    assert at["temperature_c"] > 15
+    for image in (QImage.fromData(jpeg), app.wait(lambda: gallery.image_of(tile))):
+        pixels = array_from_image(image).astype(int)
+        assert np.median(np.ptp(pixels, axis=2)) <= 2  # grey
+        assert abs(np.median(pixels) - person) > 128  # the ground is at the palette's other end
+    assert np.abs(pixels[len(pixels) // 2, len(pixels) // 2] - person).max() < 30

@@ -10,10 +10,13 @@ from qgis.PyQt.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 from groundpin.core.geometry.geodesy import Places
 from groundpin.core.project.work import Sighting
 from groundpin.core.readers.video import ffmpeg as video_reader
+from groundpin.ui.features import video as video_feature
 from groundpin.ui.features.video import frames as video_frames
 from groundpin.ui.features.video.form import VideoForm
 from groundpin.ui.features.video.strip import TimeStrip
+from groundpin.ui.host import SAMPLE
 from groundpin.ui.map.canvas_crs import from_map
+from groundpin.ui.map.layers.playing import controller_dock
 from groundpin.ui.viewer.decode import array_from_image
 from support.bucket import Bucket
 from support.qgis_app import metres_between
@@ -100,7 +103,36 @@ def form_with(app, **texts):
     return form
 
 
-def test_the_sample_track_is_one_click_away_and_plays(app, sample):
+@needs_ffmpeg
+def test_the_sample_track_has_a_picture_that_plays(app, sample):
+    app.click("Sample track")
+    app.settle()
+    assert "543 of 543 detections" in app.banners()
+    controller = app.canvas.temporalController()
+    controller.setCurrentFrameNumber(50)
+    app.wait(lambda: app.session.current.name == "cars.mp4 0:05.00")
+    app.settle()
+    pixel, truth = car(sample, 76)
+    app.click_pixel(*pixel)
+    assert metres_between(only_pin(app), truth) < 0.02
+    thumbnails = app.dialog.photo_list.thumbnails
+    app.wait(lambda: thumbnails.of(app.session.current.photo).width() == 128, 20)
+
+
+def test_the_controller_takes_no_width_from_the_other_docks(app):
+    window = app.iface.mainWindow()
+    controller_dock().hide()
+    app.open([SAMPLE / "photos"])
+    parts = (window, app.iface.layerTreeView(), app.dialog)
+    before = [part.width() for part in parts]
+    app.trigger("Sample track")
+    app.settle()
+    assert controller_dock().isVisible()
+    assert [part.width() for part in parts] == before
+
+
+def test_without_ffmpeg_the_sample_track_is_a_still_and_the_map_plays(app, sample, monkeypatch):
+    monkeypatch.setattr(video_feature, "find_ffmpeg", lambda: None)
     app.click("Sample track")
     app.settle()
     assert "543 of 543 detections" in app.banners()

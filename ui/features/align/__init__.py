@@ -51,10 +51,10 @@ class _Align(QObject):
         self._form = AlignPanel()
         self._points = ControlPointTool(host)
         self._shown: tuple[object, ...] = ()
-        tip = tr("What aligning found, its switches, and known points.")
-        self._panel = host.add_panel(tr("Alignment and known points"), tip, self._form)
-        ReferencePanel(host, self._aligner)
         self._add_commands()
+        tip = tr("What aligning found, its switches, and known points.")
+        self._panel = host.add_panel(tr("Alignment and known points"), tip, self._form, "accuracy")
+        ReferencePanel(host, self._aligner)
         self._connect()
         self._refresh()
 
@@ -63,7 +63,8 @@ class _Align(QObject):
             "Match overlapping photos, to correct their positions and angles and to find the "
             "ground's shape."
         )
-        self._host.add_action(tr("Align photos"), tip, self._open).setIcon(icon("align"))
+        action = self._host.add_action(tr("Align photos"), tip, self._open, section="accuracy")
+        action.setIcon(icon("align"))
         align = Remedy(tr("Align photos"), tip, self._mend, {ALIGN, *_CAUSES}, self._can_help, 10)
         self._host.add_remedy(align)
         self._host.add_remedy(replace(align, label="", applies=self._is_under_way, rank=0))

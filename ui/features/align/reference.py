@@ -65,7 +65,9 @@ class ReferencePanel(QObject):
             self._swipe,
             None,
         )
-        self._panel = host.add_panel(tr("Match to an orthophoto"), tip, holding(content))
+        self._panel = host.add_panel(
+            tr("Match to an orthophoto"), tip, holding(content), "accuracy"
+        )
         mends = {KNOWN_POINT, "position", "compass"}
         host.add_remedy(
             Remedy(tr("Match to the orthophoto"), tip, self._mend, mends, self._helps, 30)

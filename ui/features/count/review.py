@@ -44,8 +44,8 @@ _REJECT_KEYS = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace, Qt.Key.Key_X)
 
 
 class _KeyedGallery(Gallery):
-    def __init__(self, slot_for: Callable[[QKeyEvent], Slot | None]) -> None:
-        super().__init__()
+    def __init__(self, host: Host, slot_for: Callable[[QKeyEvent], Slot | None]) -> None:
+        super().__init__(host.view.recolouring)
         self._slot_for = slot_for
 
     def takes_key(self, event: QKeyEvent) -> bool:
@@ -66,7 +66,7 @@ class DetectionReview(QWidget):
         self._speed = speed
         self._panel: Panel | None = None
         self._things: Sequence[Detected] = ()
-        self.gallery = _KeyedGallery(self._slot_for)
+        self.gallery = _KeyedGallery(host, self._slot_for)
         self.tally = plain_label()
         menu = new_menu(self)
         files = detection_filter()

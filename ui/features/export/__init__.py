@@ -80,13 +80,16 @@ class _Export(QObject):
 
     def _write_report(self, path: Path) -> None:
         title = tr("Finds: {flight}").format(flight=self._flight)
-        write = report_writer(self._session, title, path)
+        write = report_writer(self._session, self._host.view.recolouring, title, path)
         self._host.tasks.run(tr("Writing the report"), write, lambda _: self._written(path, ""))
 
     def _table(self, kind: str) -> Table:
         session = self._session
         marks = (m for m in session.work.marks.values() if getattr(m, "kind", "pin") == kind)
-        crops = [cropper(session, mark) for mark in sorted(marks, key=lambda mark: mark.number)]
+        crops = [
+            cropper(session, self._host.view.recolouring, mark)
+            for mark in sorted(marks, key=lambda mark: mark.number)
+        ]
         table = with_mgrs(session.pins_table()) if kind == "pin" else session.drawings_table(kind)
         return replace(table, pictures=crops)
 

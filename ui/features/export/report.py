@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable
@@ -21,20 +22,22 @@ from ...compat import tr
 from ...session.pin_crops import cropper
 from ...session.searched import searcher
 from ...session.session import Session
+from ...viewer.decode import DecoderFor
 from ...words import for_dialog, mark_title
 
 _KINDS = ("pin", "line", "polygon")
 
 
-def report_writer(session: Session, title: str, path: Path) -> Callable[[Progress], None]:
+def report_writer(
+    session: Session, decoder_for: DecoderFor, title: str, path: Path
+) -> Callable[[Progress], None]:
     """A function for any thread."""
     marks = sorted(
         session.work.marks.values(),
         key=lambda mark: (_KINDS.index(getattr(mark, "kind", "pin")), mark.number),
     )
-    parts = [
-        (_find(session, m), cropper(session, m), cropper(session, m, wide=True)) for m in marks
-    ]
+    crop_of = partial(cropper, session, decoder_for)
+    parts = [(_find(session, mark), crop_of(mark), crop_of(mark, wide=True)) for mark in marks]
     survey = session.survey
     search = searcher(session)
     photos = [shot.photo for shot in (survey.shots if survey else ()) if shot.view]

@@ -74,7 +74,7 @@ class _Finder(QObject):
         self._query: _Query | None = None  # on show
         self._latest: _Query | None = None  # on show, or still being looked for
         self._found = _Found({}, {})
-        self._sides = Sides()
+        self._sides = Sides(host.view.recolouring)
         self._sides.dismissed.connect(self._dismiss)
         self._sides.gallery.chosen.connect(self._session.show)
         host.photo_list.add_cover(self._sides)

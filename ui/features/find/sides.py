@@ -11,6 +11,7 @@ from qgis.PyQt.QtWidgets import QWidget
 from ....core.survey.viewpoints import Viewpoint
 from ...amounts import gsd_text
 from ...compat import tr
+from ...viewer.decode import DecoderFor
 from ...viewer.gallery import Crop, Gallery
 from ...widgets.parts import FixedLines, column, new_action, row, tool_button
 
@@ -23,11 +24,11 @@ _SIDES_M = (0.1, 2000.0)
 class Sides(QWidget):
     dismissed = pyqtSignal()
 
-    def __init__(self) -> None:
+    def __init__(self, decoder_for: DecoderFor) -> None:
         super().__init__()
         self.side_m = 1.0
         self._viewpoints: Sequence[Viewpoint] = ()
-        self.gallery = Gallery()
+        self.gallery = Gallery(decoder_for)
         self.caption = FixedLines()
         tip = tr("Show less of the surroundings in each crop")
         closer = new_action(self, "+", tip, lambda: self._zoom(1 / _ZOOM_STEP))

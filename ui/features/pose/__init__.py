@@ -11,7 +11,7 @@ from ...plain_warnings import POSE
 from ...widgets.parts import Slot, new_action
 from .panel import PosePanel, look_down
 
-ORDER = 10
+ORDER = 65
 
 _BANNER = "pose"
 
@@ -20,7 +20,7 @@ def install(host: Host) -> None:
     title = tr("Pose and lens")
     tip = tr("Where the camera was and how it looked, where each value came from, and corrections")
     content = PosePanel(host)
-    panel = host.add_panel(title, tip, content)
+    panel = host.add_panel(title, tip, content, "accuracy")
 
     def supply() -> None:
         panel.open()

@@ -60,12 +60,10 @@ def install(host: Host) -> None:
     swaths = Swaths(host)
     host.sources.register(KIND, SourceKind(sources.shot, sources.picture))
     host.add_opener(SUFFIXES, swaths.open_dropped)
-    for text, tip, slot in (
-        (tr("Open a swath…"),
-         tr("Put a line scanner's swath on the map, and click on its raw picture"), swaths.ask),
-        (tr("Sample swath"), tr("Try it on a wobbling flight over a road"), swaths.open_sample),
-    ):  # fmt: skip
-        host.add_action(text, tip, slot, section="open").setIcon(icon("swath"))
+    tip = tr("Put a line scanner's swath on the map, and click on its raw picture")
+    host.add_action(tr("Open a swath…"), tip, swaths.ask, section="open").setIcon(icon("swath"))
+    tip = tr("Try it on a wobbling flight over a road")
+    host.add_action(tr("Sample swath"), tip, swaths.open_sample, section="sample")
 
 
 class Swaths(QObject):

@@ -11,12 +11,12 @@ from .choosing import MENDED_BY_TERRAIN, is_on_level_ground
 from .download import download_tip, get_terrain
 from .offers import MapOffers
 
-ORDER = 42
+ORDER = 63
 
 
 def install(host: Host) -> None:
     slot = partial(get_terrain, host)
-    host.add_action(tr("Get terrain"), download_tip(), slot)
+    host.add_action(tr("Get terrain"), download_tip(), slot, section="accuracy")
     host.add_remedy(
         Remedy(tr("Get terrain"), download_tip(), slot, MENDED_BY_TERRAIN, is_on_level_ground, 20)
     )

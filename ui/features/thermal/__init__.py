@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from qgis.core import QgsFillSymbol, QgsVectorLayer
+
 from ...compat import tr
 from ...host import SAMPLE, Host
+from ...map.sample_base_map import add_sample_base_map
 from .colouring import Colouring
 from .spots import SpotSearch
 from .strip import ThermalStrip
 from .switching import Switching
 
 ORDER = 30
+
+_SAMPLE = SAMPLE / "search"
 
 
 def install(host: Host) -> None:
@@ -27,6 +32,17 @@ def install(host: Host) -> None:
     host.add_action(
         tr("Open sample search"),
         tr("A thermal flight over an orchard, with a person and three deer to find"),
-        lambda: host.session.open([SAMPLE / "search" / "photos"]),
-        section="open",
+        lambda: host.session.open([_SAMPLE / "photos"]),
+        section="sample",
     )
+    host.session.opened.connect(lambda: _add_sample_layers(host))
+
+
+def _add_sample_layers(host: Host) -> None:
+    if host.session.folder == _SAMPLE / "photos" and not host.session.is_from_project:
+        add_sample_base_map(host.layers)
+        area = QgsVectorLayer(str(_SAMPLE / "area.geojson"), tr("Sample search area"), "ogr")
+        outline = {"style": "no", "outline_color": "white", "outline_width": "0.6"}
+        area.renderer().setSymbol(QgsFillSymbol.createSimple(outline))
+        area.setReadOnly(True)
+        host.layers.add(area, key="sample search area")

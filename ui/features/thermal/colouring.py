@@ -16,14 +16,7 @@ from ....core.photo import Photo
 from ....core.readers.thermal import read_thermal
 from ....core.survey.shot import Shot
 from ....core.survey.temperatures import thermal_image, thermal_notices
-from ....core.thermal.colours import (
-    ColourScale,
-    coloured,
-    flight_scales,
-    own_scale,
-    unit_of,
-    warmest_within,
-)
+from ....core.thermal.colours import ColourScale, flight_scales, on_flight_scale, unit_of
 from ...compat import tr
 from ...host import Host
 from ...viewer.decode import Picture, image_from_array, picture_from_photo, thumbnail_from_photo
@@ -64,9 +57,7 @@ class _Decoder:
         image = thermal_image(shot) if shot and self.palette != AS_DRAWN else None
         if shot is None or image is None:
             return None
-        scale = self.scales.get(unit_of(shot, image.in_celsius)) or own_scale(image)
-        values = image.values if longest_px is None else warmest_within(image.values, longest_px)
-        return image_from_array(coloured(values, scale, self.palette))
+        return image_from_array(on_flight_scale(shot, image, self.scales, self.palette, longest_px))
 
 
 class Colouring(QObject):

@@ -23,6 +23,7 @@ from ....core.readers.telemetry import (
     read_telemetry,
     subtitles_beside,
 )
+from ....core.readers.video.ffmpeg import find_ffmpeg
 from ....core.records import Table
 from ....core.video.results import run_track
 from ...compat import tr
@@ -88,15 +89,10 @@ def install(host: Host) -> None:
         lambda path: videos.open_dropped([path]),
         needs_photos=False,
     )
-    for text, tip, slot in (
-        (
-            tr("Open a video…"),
-            tr("Put a video's flight and detections on the map, and click on its frames"),
-            videos.ask,
-        ),
-        (tr("Sample track"), tr("Try it on four cars that a drone follows"), videos.open_sample),
-    ):
-        host.add_action(text, tip, slot, section="open").setIcon(icon("video"))
+    tip = tr("Put a video's flight and detections on the map, and click on its frames")
+    host.add_action(tr("Open a video…"), tip, videos.ask, section="open").setIcon(icon("video"))
+    tip = tr("Try it on a video of four cars that a drone follows")
+    host.add_action(tr("Sample track"), tip, videos.open_sample, section="sample")
 
 
 class Videos(QObject):
@@ -123,9 +119,10 @@ class Videos(QObject):
         told = json.loads((folder / "options.json").read_text(encoding="utf-8"))
         files = {name: folder / told[name] for name in ("telemetry", "detections")}
         numbers = {name: told[name] for name in ("fps", "focal_px", "takeoff_elevation")}
-        self.open(
-            {**files, **numbers, "picture": folder / told["still"], "time": told["still_time_s"]}
-        )
+        picture = {"picture": folder / told["video"]}
+        if find_ffmpeg() is None:
+            picture = {"picture": folder / told["still"], "time": told["still_time_s"]}
+        self.open({**files, **numbers, **picture})
 
     def open_dropped(self, paths: list[Path]) -> None:
         video = next(filter(is_video, paths), None)

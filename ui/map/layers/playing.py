@@ -35,6 +35,7 @@ _STEP_MS = 100
 _SPEEDS = (0.05, 16.0)
 _LONGEST_VIDEO_S = 86_400.0
 _DOCK_LINES = 8
+_LEAST_DOCK_PX = 300
 _LOADING_MS = 300  # Processing adds a result's layers one by one
 
 
@@ -228,6 +229,8 @@ def _set_span(span: QgsDateTimeRange) -> None:
     settings.setTimeStep(_STEP_MS)
     settings.setFramesPerSecond(1000 / _STEP_MS)
     if (dock := controller_dock()) and not dock.isVisible():
+        # Its own least width would take half of a laptop's screen from the other docks. It scrolls.
+        dock.widget().setMinimumWidth(_LEAST_DOCK_PX)
         dock.show()
         height = _DOCK_LINES * dock.fontMetrics().lineSpacing()  # QGIS's own leaves half blank
         utils.iface.mainWindow().resizeDocks([dock], [height], Qt.Orientation.Vertical)
