@@ -91,7 +91,7 @@ def read_area(source: Path | InMemory, layer: str | None = None) -> tuple[MultiP
         )
         raise GroundpinError(joined([lack, *messages]))
     if count := len(features.shapes) - len(shapes):
-        text = "{file}: features that are no polygon or are damaged, and so not part of the area: {count:,}."
+        text = "{file}: damaged polygons and other shapes, not part of the area: {count:,}."
         messages.append(Message(text, file=features.name, count=count))
     return MultiPolygon([rings for shape in shapes for rings in shape.parts]), messages
 
