@@ -27,7 +27,7 @@ format: tools ## Format the code and sort its imports
 package: venv ## Build dist/groundpin-<version>.zip for Install from ZIP
 	@$(PYTHON) scripts/package.py
 
-sample: venv ## Render the sample data again
+sample: tools ## Render the sample data again
 	$(PYTHON) scripts/make_sample.py
 
 bench: ## Measure speed and accuracy beside the peers (BENCH=name chooses some)

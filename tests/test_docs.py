@@ -96,6 +96,12 @@ def test_links_and_pictures_exist():
     assert broken == []
 
 
+def test_the_index_leads_to_every_page():
+    index = ROOT / "docs" / "README.md"
+    linked = {index.parent / name for name in re.findall(r"\]\(([^)#]*)", index.read_text("utf-8"))}
+    assert set(PAGES) - linked == {ROOT / "README.md", index}
+
+
 def anchors(page):
     titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
