@@ -36,7 +36,7 @@ class Remedy:
     """A step that the line under the photo offers, as a button, when it would help most."""
 
     label: str  # empty for a step that is under way, which holds back the others
-    tip: str
+    tip: str  # of a step that is under way: a sentence to follow the warning
     slot: Slot
     #: The warning codes that it mends, the kinds of step in `plain_warnings` that it is, and the
     #: causes of error (`uncertainty.CAUSES`) that it cuts.
@@ -56,6 +56,7 @@ class Host(Protocol):
     view: PhotoView
     photo_list: PhotoList
     visibility_changed: Any  # a signal of `widget`
+    remedies_changed: Any  # a signal, after `review_remedies`
     pin_selected: Any  # a signal, with a Pin or None
     mark_chosen: Any  # a signal: the user has picked a pin or a drawing in the list
     pin_chosen: Any  # a signal, with a Pin that the user clicked: on the photo, the list or the map
@@ -107,6 +108,9 @@ class Host(Protocol):
 
     def review_remedies(self) -> None:
         """For when a remedy begins or ceases to apply while the photo on show stays the same."""
+
+    def is_being_mended(self, shot: Shot) -> bool:
+        """Whether a step that should mend its gravest warning is under way."""
 
     def add_opener(self, suffixes: Collection[str], slot: Slot) -> None:
         """Dropped files with these lower-case suffixes go to `slot(paths)`."""

@@ -47,6 +47,7 @@ _USUAL_ORDER = 50
 class Dialog(DialogWindow):
     """`Host` documents the methods that it declares."""
 
+    remedies_changed = pyqtSignal()
     pin_selected = pyqtSignal(object)
     pin_chosen = pyqtSignal(object)
 
@@ -160,6 +161,10 @@ class Dialog(DialogWindow):
 
     def review_remedies(self) -> None:
         self.status.refresh()
+        self.remedies_changed.emit()
+
+    def is_being_mended(self, shot: Shot) -> bool:
+        return self.status.is_being_mended(shot)
 
     def add_strip(self, widget: QWidget) -> None:
         self.strips.addWidget(widget)

@@ -77,6 +77,11 @@ class StatusLine(QWidget):
             self.step_button.setToolTip(plain_tip(remedy.tip))
         self._tell_reasons()
 
+    def is_being_mended(self, shot: Shot) -> bool:
+        warnings = gravest_first(shot)
+        remedy = next(self._remedies_of(warnings[0], shot), None) if warnings else None
+        return bool(remedy and not remedy.label)
+
     def _verdict(self, shot: Shot) -> tuple[str, Remedy | None]:
         """The gravest warning, or without one the largest cause of error."""
         error = None
@@ -85,7 +90,8 @@ class StatusLine(QWidget):
         if warnings := gravest_first(shot):
             size = f"± {rough_metres(error.major_m)}. " if error else ""
             remedy = next(self._remedies_of(warnings[0], shot), None)
-            return size + plain_sentence(warnings[0], shot), remedy
+            under_way = f" {remedy.tip}" if remedy and not remedy.label else ""
+            return size + plain_sentence(warnings[0], shot) + under_way, remedy
         if error is None:
             return tr("This picture shows little or no ground."), None
         return self._summary(shot, error), next(self._remedies_for({error.cause}, shot), None)

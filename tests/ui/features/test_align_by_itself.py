@@ -156,7 +156,10 @@ def test_a_flight_with_only_gps_positions_becomes_usable(app, tmp_path, pictures
     flight = Flight.written(tmp_path / "flight", CAMERAS, CAMERAS, pictures, tags=tags)
     begin(app, flight.folder)
     assert not any(shot.view for shot in app.session.shots)
+    assert "Aligning will find the camera's tilt" in app.banners()
+    assert app.dialog.status.headline.text().endswith("Aligning should settle that.")
     app.settle()
+    assert "tilt" not in app.banners()
     app.session.add_pin(Sighting(flight.folder / name_of(0), *PIXEL))
     app.settle()
     assert miss_m(app, flight) < 1

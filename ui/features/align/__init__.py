@@ -67,7 +67,8 @@ class _Align(QObject):
         action.setIcon(icon("align"))
         align = Remedy(tr("Align photos"), tip, self._mend, {ALIGN, *_CAUSES}, self._can_help, 10)
         self._host.add_remedy(align)
-        self._host.add_remedy(replace(align, label="", applies=self._is_under_way, rank=0))
+        tip = tr("Aligning should settle that.")
+        self._host.add_remedy(replace(align, label="", tip=tip, applies=self._is_under_way, rank=0))
         tip = tr("Click a feature in the photo, then the same feature on a map that you trust.")
         mends = {KNOWN_POINT, "position", "compass"}
         self._host.add_remedy(
@@ -109,7 +110,8 @@ class _Align(QObject):
             self._switch(True)
 
     def _is_under_way(self, shot: Shot) -> bool:
-        return self._aligner.is_running and self._session.source(shot.photo.path) is None
+        is_photo = not shot.photo.refusal and self._session.source(shot.photo.path) is None
+        return self._aligner.is_running and is_photo
 
     def _is_photo(self, shot: Shot) -> bool:
         is_photo = self._session.source(shot.photo.path) is None

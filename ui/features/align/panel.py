@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from html import escape
 
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QHeaderView,
-    QPlainTextEdit,
+    QTextEdit,
     QTreeWidget,
     QTreeWidgetItem,
     QWidget,
 )
 
 from ....core.alignment.control_points import REMARKS
-from ....core.messages import joined
 from ....core.project.alignment_report import AlignmentReport, wants_surface
 from ....core.project.work import KnownPoint, Work
 from ...compat import plain_tip, tr
@@ -23,6 +23,7 @@ from ...widgets.icons import icon
 from ...widgets.parts import column, push_button, row
 from ...words import for_dialog, metres
 
+_FINDING = '<p style="margin: 0 0 5px 0">{}</p>'
 _KEY = Qt.ItemDataRole.UserRole
 
 
@@ -78,9 +79,9 @@ class AlignPanel(QWidget):
         self.export.setEnabled(bool(work.alignment))
         self.again.setText(tr("Align again") if report.findings else tr("Align"))
         lines = [failure] if failure else report.findings
-        text = for_dialog(joined(("• " + line for line in lines), "\n"))
-        if text != self.words.toPlainText():
-            self.words.setPlainText(text)
+        texts = [for_dialog(line) for line in lines]
+        if "\n".join(texts) != self.words.toPlainText():
+            self.words.setHtml("".join(_FINDING.format(escape(text)) for text in texts))
         self._show_points(work.known_points, report)
 
     def _show_points(self, points: Mapping[str, KnownPoint], report: AlignmentReport) -> None:
@@ -102,8 +103,8 @@ class AlignPanel(QWidget):
             self.remove_asked.emit(item.data(0, _KEY))
 
 
-def _findings_box() -> QPlainTextEdit:
-    box = QPlainTextEdit()
+def _findings_box() -> QTextEdit:
+    box = QTextEdit()
     box.setReadOnly(True)
     box.setTabChangesFocus(True)
     box.setMinimumHeight(3 * box.fontMetrics().lineSpacing())

@@ -31,7 +31,8 @@ def install(host: Host) -> None:
 
     host.add_remedy(Remedy(tr("Correct it…"), tip, supply, {POSE}, is_photo, rank=70))
     host.photo_list.addAction(new_action(host.widget, title, tip, panel.open))
-    host.session.current_changed.connect(lambda: _offer_help(host, supply))
+    for signal in (host.session.current_changed, host.remedies_changed):
+        signal.connect(lambda: _offer_help(host, supply))
 
 
 def _offer_help(host: Host, supply: Slot) -> None:
@@ -41,16 +42,22 @@ def _offer_help(host: Host, supply: Slot) -> None:
     if shot is None or shot.view or shot.photo.refusal or host.session.source(shot.photo.path):
         return
     photo = shot.photo
+    can_wait = host.is_being_mended(shot)
     if photo.pitch is not None or photo.lat is None:
-        text = tr("This photo's file does not tell enough to place it.")
-        host.banner(_BANNER, text, "warning", [(tr("Supply what is missing"), supply)])
+        if not can_wait:
+            text = tr("This photo's file does not tell enough to place it.")
+            host.banner(_BANNER, text, "warning", [(tr("Supply what is missing"), supply)])
         return
     actions: list[tuple[str, Slot]] = [(tr("Straight down"), lambda: look_down(host, [photo]))]
     if len(alike := _without_pitch_like(host, photo)) > 1:
         text = tr("All {count:,} straight down").format(count=len(alike))
         actions.append((text, lambda: look_down(host, alike)))
     actions.append((tr("Other…"), supply))
-    host.banner(_BANNER, tr("How was the camera tilted?"), "warning", actions)
+    if can_wait:
+        text = tr("Aligning will find the camera's tilt. To pin before that, choose it:")
+        host.banner(_BANNER, text, "info", actions)
+    else:
+        host.banner(_BANNER, tr("How was the camera tilted?"), "warning", actions)
 
 
 def _without_pitch_like(host: Host, photo: Photo) -> list[Photo]:
