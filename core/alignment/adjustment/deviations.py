@@ -10,15 +10,15 @@ from ...geometry.uncertainty import Sigmas
 from ..observations import rows_by_value
 from . import unknowns as u
 from .bundle import Fit
-from .control_residuals import ground_points
+from .independent_errors import independent_sigmas
+from .pin_errors import pin_errors
 from .priors import SHARED_GPS
-from .unknowns import Block
 
 # What the fit cannot see: the rest of the shutter and the lens, errors that ties have in common.
-_LEAST_ANGLE_DEG = 0.1
-_LEAST_SCALE = 0.002
+_LEAST_ANGLE_DEG = 0.05
+_LEAST_SCALE = 0.001
+_LEAST_OWN_DEG = 0.1
 _POOR = 2.0
-_PROBES = np.array([(u, v) for u in (0.1, 0.5, 0.9) for v in (0.1, 0.5, 0.9)])
 
 
 def earned_sigmas(
@@ -26,36 +26,23 @@ def earned_sigmas(
 ) -> list[Sigmas]:
     """For each photo. `floors_m` are the least of its position; `leant` is as in `levelling`.
 
-    The unknowns trade against each other, and `Sigmas` are independent. So the height's stands for
-    the whole doubt about the scale, and the position's for all that the others leave uncovered.
+    The unknowns trade against each other, and `Sigmas` are independent. So these are not the
+    unknowns' own deviations, but those that give the photo's pins the errors that they have.
     """
-    block = fit.block
-    covariances = _pose_covariances(fit, leant)
-    if for_surface:  # it is measured from these poses, so it rises, falls and zooms with them
-        vertical = [u.DOWN, u.GROUND, u.FOCAL]
-        covariances[:, vertical] = covariances[:, :, vertical] = 0
-    own = np.sqrt(np.maximum(np.einsum("nii->ni", covariances), 0))
-    scale = np.zeros((len(block), u.SEEN))
-    scale[:, u.DOWN], scale[:, u.GROUND], scale[:, u.FOCAL] = 1, -1, block.heights
-    told = np.zeros((len(block), u.SEEN))
-    told[:, u.DOWN] = np.sqrt(np.abs(np.einsum("ni,nij,nj->n", scale, covariances, scale)))
-    if for_surface:
-        told[:, u.DOWN] = _LEAST_SCALE * block.heights
-    told[:, u.TILT] = own[:, u.TILT].max(axis=1, keepdims=True)
-    told[:, u.YAW] = own[:, u.YAW]
-    position_m = np.maximum(_uncovered_m(block, covariances, told), floors_m)
-    tilt, yaw = np.hypot(np.degrees([told[:, u.ROLL], told[:, u.YAW]]), _LEAST_ANGLE_DEG)
+    pins = pin_errors(fit, leant, for_surface)
+    position_m, height_m, *angles = independent_sigmas(pins, floors_m).T
+    tilt, yaw = np.hypot(np.degrees(angles), _LEAST_ANGLE_DEG)
     return [
         replace(
             exposure.sigmas,
             position_m=float(position_m[at]),
-            height_m=float(told[at, u.DOWN]),
+            height_m=float(height_m[at]),
             yaw_deg=min(float(yaw[at]), 180.0),
             tilt_deg=min(float(tilt[at]), 90.0),
             focal_ratio=_LEAST_SCALE,
             relative_m=own_m,
         )
-        for at, (exposure, own_m) in enumerate(zip(block.tags.exposures, _own_m(fit).tolist()))
+        for at, (exposure, own_m) in enumerate(zip(fit.block.tags.exposures, _own_m(fit).tolist()))
     ]
 
 
@@ -96,34 +83,6 @@ def _own_m(fit: Fit) -> np.ndarray:
     for photo, rows in rows_by_value(fit.ties.photos.ravel()).items():
         usual_px[photo] = max(usual_px[photo], min(np.median(misses_px[rows]), 1e3))
     angles = np.hypot(
-        usual_px * block.tags.reductions / block.focals_px, np.radians(_LEAST_ANGLE_DEG)
+        usual_px * block.tags.reductions / block.focals_px, np.radians(_LEAST_OWN_DEG)
     )
     return np.asarray(angles * block.heights / np.maximum(block.rotations[:, 2, 0], 0.4))
-
-
-def _pose_covariances(fit: Fit, leant: np.ndarray) -> np.ndarray:
-    """(N, SEEN, SEEN) of each photo's unknowns, once those that are `leant` have been."""
-    block = fit.block
-    seen = u.SEEN_AMONG_ALL
-    effects = np.tile(np.eye(u.SEEN), (len(block), 1, 1))
-    effects[:, u.NORTH, u.FALL_NORTH] = effects[:, u.EAST, u.FALL_EAST] = -block.heights
-    pivots = block.pivots[:, :2]
-    effects[:, u.TILT, u.FALL_NORTH] = pivots[..., 1]
-    effects[:, u.TILT, u.FALL_EAST] = -pivots[..., 0]
-    effects[~leant] = np.eye(u.SEEN)
-    return np.asarray(effects @ fit.covariances[:, seen[:, None], seen] @ effects.swapaxes(1, 2))
-
-
-def _uncovered_m(block: Block, covariances: np.ndarray, told: np.ndarray) -> np.ndarray:
-    """(N,) the deviation on the map, over most of each photo, beyond that of what is `told`."""
-    photos = np.repeat(np.arange(len(block)), len(_PROBES))
-    pixels = (_PROBES * block.tags.sizes[:, None]).reshape(-1, 2)
-    points = ground_points(block, photos, pixels, block.heights[photos])
-    moves = points.jacobians
-    moves[:, :, u.GROUND] = points.per_depth
-    moves = moves.reshape(len(block), len(_PROBES), 2, u.SEEN)
-    beyond = covariances - told[:, :, None] ** 2 * np.eye(u.SEEN)
-    variances = np.linalg.eigvalsh(moves @ beyond[:, None] @ moves.swapaxes(2, 3))[..., -1]
-    # Lines of sight near the horizon have ellipses far larger than anything that this adds.
-    is_steep = np.hypot(*points.per_depth.T).reshape(len(block), -1) < 4
-    return np.sqrt(np.maximum(np.percentile(variances * is_steep, 70, axis=1), 0))

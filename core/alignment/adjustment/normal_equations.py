@@ -88,11 +88,17 @@ class NormalEquations:
     def covariances(self, columns: np.ndarray, pieces: Sequence[np.ndarray]) -> np.ndarray:
         """(N, K, K) of N sets of unknowns. The rows that each piece names lie within that piece."""
         result = np.empty((*columns.shape, columns.shape[1]))
-        leaves = _leaf_covariances(self._root, np.zeros((0, 0)))
-        for rows, (known, covariance) in zip(pieces, leaves):
-            at = _places(columns[rows], known)
+        for rows, (at, covariance) in zip(pieces, self.piece_covariances(columns, pieces)):
             result[rows] = covariance[at[:, :, None], at[:, None, :]]
         return result
+
+    def piece_covariances(
+        self, columns: np.ndarray, pieces: Sequence[np.ndarray]
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each piece, where its rows of `columns` are in its covariance, and that matrix."""
+        leaves = _leaf_covariances(self._root, np.zeros((0, 0)))
+        for rows, (known, covariance) in zip(pieces, leaves):
+            yield _places(columns[rows], known), covariance
 
     def _eliminated(
         self, pieces: Sequence[Equations], start: int, end: int
