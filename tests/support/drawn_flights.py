@@ -43,7 +43,9 @@ def reaches(cameras, sigmas, seed, known_points=0):
     lens = _drawn_lens(random, sigmas)
     cameras = [replace(camera, lens=lens) for camera in cameras]
     exposures = _tagged(cameras, sigmas, random)
-    ties = Ties.joined([_ties(cameras, pair, random) for pair in combinations(range(len(cameras)), 2)])
+    ties = Ties.joined(
+        [_ties(cameras, pair, random) for pair in combinations(range(len(cameras)), 2)]
+    )
     control = _control(cameras[0], known_points, random)
     fitted = orient(exposures, None, silent, control, not known_points, ties).exposures
     found = []
@@ -117,7 +119,9 @@ def _control(camera, count, random, sigma_m=0.1):
     points = _on_ground(camera, count, random)
     pixels = camera.pixels_from_points(points) + random.normal(0, 1, (count, 2))
     places = _places(points + random.normal(0, sigma_m, points.shape))
-    return ControlPoints(np.zeros(count, int), pixels, places, *np.full((count, 2), (sigma_m, np.nan)).T)
+    return ControlPoints(
+        np.zeros(count, int), pixels, places, *np.full((count, 2), (sigma_m, np.nan)).T
+    )
 
 
 def _measured(cameras, fitted, points):

@@ -37,7 +37,9 @@ def pin_errors(fit: Fit, leant: np.ndarray, for_surface: bool) -> PinErrors:
     block = fit.block
     photos = np.repeat(np.arange(len(block)), len(_PROBES))
     points = ground_points(block, photos, _probes(block, photos), block.heights[photos])
-    offsets = np.column_stack([points.per_depth, np.ones(len(photos))]) * block.heights[photos, None]
+    offsets = (
+        np.column_stack([points.per_depth, np.ones(len(photos))]) * block.heights[photos, None]
+    )
     moves = points.jacobians
     moves[:, :, u.GROUND] = points.per_depth
     if for_surface:
@@ -59,7 +61,7 @@ def _probes(block: Block, photos: np.ndarray) -> np.ndarray:
 
 
 def _when_leant(fit: Fit, leant: np.ndarray) -> np.ndarray:
-    """(N, SEEN, SEEN) covariances of each photo's unknowns, once those that are `leant` have been."""
+    """(N, SEEN, SEEN) covariances of each photo's unknowns, with `leant` slopes taken out."""
     block = fit.block
     seen = u.SEEN_AMONG_ALL
     effects = np.tile(np.eye(u.SEEN), (len(block), 1, 1))
@@ -85,7 +87,9 @@ def _with_surface(fit: Fit) -> np.ndarray:
     told = np.flatnonzero(np.isfinite(fit.reliefs) & (ends[:, 0] == ends[:, 1]))
     ties_of = rows_by_value(fit.ties.photos[told].ravel())
     found = np.empty((len(block), u.SEEN, u.SEEN))
-    for photos, (at, covariance) in zip(pieces, fit.normal.piece_covariances(block.columns, pieces)):
+    for photos, (at, covariance) in zip(
+        pieces, fit.normal.piece_covariances(block.columns, pieces)
+    ):
         for photo, own in zip(photos.tolist(), at):
             columns, effects = own, np.eye(u.SEEN)
             if photo in ties_of:
@@ -103,7 +107,7 @@ def _with_surface(fit: Fit) -> np.ndarray:
 
 
 def _plane_moves(fit: Fit, photo: int, rows: np.ndarray) -> np.ndarray:
-    """(3, M, 2, SEEN) how a level plane through M tie points sinks and tilts, by each end's unknowns.
+    """(3, M, 2, SEEN) how a plane through M tie points sinks and tilts, by each end's unknowns.
 
     Its pivot is under the photo. Each point stays where its two lines of sight pass closest.
     """

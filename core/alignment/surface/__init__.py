@@ -128,7 +128,7 @@ def _report(alignment: Alignment, surface: Surface) -> list[str]:
     if surface.measured_m2:
         low, high = surface.elevations
         said = Message(
-            "{file} has the surface in cells of {cell:g} m. The photos measured {share:.0%} of "
+            "The surface ({file}) has cells of {cell:g} m. The photos measured {share:.0%} of "
             "what they show, at {low:,.0f} to {high:,.0f} m. The rest is {rest}, with wider "
             "ellipses.",
             file=file,
