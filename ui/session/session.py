@@ -402,7 +402,7 @@ class Session(QObject):
         self._tasks.run(
             tr("Computing"),
             partial(solve_with_rows, work, before, placed, kinds),
-            lambda solved: self._solved(work, *solved, was_read=before is None),
+            lambda made: self._solved(work, made[0], made[1], was_read=before is None),
             key=_SOLVE,
             failed=self._take_back,
         )

@@ -70,7 +70,7 @@ class _Align(QObject):
         tip = tr("Aligning should settle that.")
         self._host.add_remedy(replace(align, label="", tip=tip, applies=self._is_under_way, rank=0))
         tip = tr("Click a feature in the photo, then the same feature on a map that you trust.")
-        mends = {KNOWN_POINT, "position", "compass"}
+        mends = {KNOWN_POINT, "position", "compass", "tilt"}
         self._host.add_remedy(
             Remedy(tr("Add a known point"), tip, self._add_point, mends, self._is_photo, 80)
         )

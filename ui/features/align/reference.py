@@ -68,7 +68,7 @@ class ReferencePanel(QObject):
         self._panel = host.add_panel(
             tr("Match to an orthophoto"), tip, holding(content), "accuracy"
         )
-        mends = {KNOWN_POINT, "position", "compass"}
+        mends = {KNOWN_POINT, "position", "compass", "tilt"}
         host.add_remedy(
             Remedy(tr("Match to the orthophoto"), tip, self._mend, mends, self._helps, 30)
         )
