@@ -14,7 +14,7 @@ from .adjustment.deviations import shared_sigmas
 from .adjustment.priors import usual_lags_m
 from .alignment import CAMERA_SETTINGS, Alignment, median_gaps_m
 from .control_points import REMARKS, Residual
-from .matching.trials import NOT_TILTED, REVERSED, UPSIDE_DOWN
+from .matching.trials import NOT_TILTED, ON_ITS_LEFT, ON_ITS_RIGHT, REVERSED, UPSIDE_DOWN
 from .observations import POSITION, rows_by_value
 from .tag_errors import FlightErrors, metres
 
@@ -52,7 +52,9 @@ _STRAYED = Notice(
 _ROUGH_PX = 5.0  # at the working size: pins that still part by this much do so for the relief
 _LARGE_MOVE_SIGMAS = 5.0
 _UNSEEN = 0.7  # of a prior deviation: a fit that leaves more has learnt little
+_ONE_WAY = 0.8  # the length of the mean of the directions of travel
 _JUMP_SIGMAS, _LEAST_JUMP_M = 6.0, 5.0
+_MANY_JUMPED = 0.2  # of the photos
 _MOST_GROUPS_NAMED = 5
 
 
@@ -165,11 +167,16 @@ def _errors_by_flight(alignment: Alignment) -> Iterator[str]:
 def _turns(alignment: Alignment) -> Iterator[str]:
     trials = alignment.overlaps.tied.trials
     turns = (alignment.orientation.fit.block.turns + 2 * (trials == REVERSED)) % 4
-    slanted = np.array([exposure.is_slanted for exposure in alignment.overlaps.exposures])
+    fitted = alignment.orientation.exposures
+    slanted = np.array([exposure.is_slanted for exposure in fitted])
+    # Only a portrait can be a picture that was turned by a quarter. Otherwise its heading is wrong.
+    stood_up = (turns % 2 == 1) & ~slanted & [exposure.is_portrait for exposure in fitted]
+    on_its_side = stood_up | (trials == ON_ITS_LEFT) | (trials == ON_ITS_RIGHT)
     kinds = (
         ((turns == 2) & ~slanted | (trials == UPSIDE_DOWN), "is upside down", "are upside down"),
         ((turns == 2) & slanted, "faces the other way", "face the other way"),
-        (turns % 2 == 1, "is turned on its side", "are turned on their side"),
+        (on_its_side, "is turned on its side", "are turned on their side"),
+        ((turns % 2 == 1) & ~stood_up, "has a heading 90° off", "have headings 90° off"),
         (trials == NOT_TILTED, "looks down, against its tags", "look down, against their tags"),
     )
     for found, one, many in kinds:
@@ -187,7 +194,8 @@ def _moved_far(alignment: Alignment) -> Iterator[str]:
     guessed = fit.block.tags.guessed(POSITION)
     strays_m = np.hypot(*fit.priors.residuals(fit.block)[:, u.HORIZONTAL].T)
     usual_m = np.maximum(fit.priors.sigmas(fit.block), fit.priors.assumed)[:, u.NORTH]
-    jumped = (strays_m > np.maximum(_JUMP_SIGMAS * usual_m, _LEAST_JUMP_M)) & ~guessed
+    jumped = (strays_m > np.maximum(_JUMP_SIGMAS * usual_m, _LEAST_JUMP_M)) | fit.priors.jumped
+    jumped &= ~guessed
     if names := _names(alignment, jumped):
         yield Message(
             "{names}: the GPS position is up to {distance} from where the other photos show that "
@@ -195,6 +203,11 @@ def _moved_far(alignment: Alignment) -> Iterator[str]:
             names=list_in_brief(names),
             distance=metres(float(strays_m[jumped & alignment.aligned].max())),
         )
+        if fit.priors.jumped[~alignment.anchored].sum() > _MANY_JUMPED * alignment.aligned.sum():
+            yield (
+                "The fixes that are in the majority were believed. If it is they that are wrong, "
+                "the whole flight is off by as much: check a known point."
+            )
     if names := _names(alignment, guessed):
         yield Message(
             "{names}: the position was not known, and comes from the other photos.",
@@ -208,7 +221,11 @@ def _unseen_lag(alignment: Alignment) -> Iterator[str]:
     tags = fit.block.tags
     lags_m = shared_sigmas(fit)[tags.flights, u.LAG]
     unseen = lags_m > np.maximum(_UNSEEN * usual_lags_m(tags), tags.sigma("position_m"))
-    if count := int((unseen & tags.travels.any(axis=1) & alignment.orientation.fitted).sum()):
+    unseen &= tags.travels.any(axis=1) & alignment.orientation.fitted
+    for rows in tags.flight_rows:  # a poor GPS hides a lag too, however the flight turns
+        ways = tags.travels[rows[unseen[rows]]]
+        unseen[rows] &= np.linalg.norm(ways.sum(axis=0)) > _ONE_WAY * len(ways)
+    if count := int(unseen.sum()):
         yield Message(
             "A line flown one way cannot show a shutter that lags its GPS ({photos}). Add a "
             "known point to check the places along it.",

@@ -49,6 +49,10 @@ class Exposure:
         return bool(self.camera.rotation[2, 0] < np.cos(np.radians(7)))
 
     @property
+    def is_portrait(self) -> bool:
+        return self.camera.lens.height > self.camera.lens.width
+
+    @property
     def reduction(self) -> float:
         """Stored pixels for each pixel at which the photo is compared."""
         width, height = self.camera.size

@@ -87,6 +87,7 @@ def orientation_from_ties(
     fit = controlled.fit
     anchored = np.isin(fit.groups, fit.groups[fit.control.photos])
     exposures, leant = _with_sigmas(fit, controlled.disputed_m, true_poses)
+    fit.release()
     keys = (len(exposures), 1)
     checks = tied.ties.take(held_out & np.isin(tied.ties.photos @ keys, fit.ties.photos @ keys))
     determined = np.array([_is_determined(exposure) for exposure in exposures])

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import GroundpinError
+from ..parallel import release_freed_memory
 from ..photo import Photo
 from ..readers.pixels import Window, grey_from_pixels, read_pixels
 from .matching.images import destriped
@@ -28,6 +29,7 @@ class PixelCache:
         self._decoding = [threading.Lock() for _ in photos]
         self._greys: OrderedDict[tuple[int, int], np.ndarray] = OrderedDict()
         self._greens: dict[int, np.ndarray] = {}
+        self._overflowed = False
         #: Why, by the photo's index.
         self.unreadable: dict[int, str] = {}
 
@@ -42,7 +44,15 @@ class PixelCache:
                 self._greys[index, factor] = grey
                 while sum(kept.nbytes for kept in self._greys.values()) > _MOST_BYTES:
                     self._greys.popitem(last=False)
+                    self._overflowed = True
         return grey
+
+    def release(self) -> None:
+        """Frees the pixels between two stages, unless it has room for the whole flight's."""
+        with self._lock:
+            if self._overflowed:
+                self._greys.clear()
+        release_freed_memory()
 
     def green(self, index: int) -> np.ndarray:
         """A small (H, W) mask of what is as green as foliage, once the photo has been read."""

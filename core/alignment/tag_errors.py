@@ -16,11 +16,14 @@ from .observations import FOCAL, HEADING, HEIGHT, POSITION, TILT
 _SURE = 2.5  # deviations from which a finding is told
 _STEEP_DEG = 1.0
 _LARGE_TILT_DEG = 2.0
-_UNSTEADY_DEG = 6.0
+_UNSTEADY_DEG, _ANY_WAY_DEG = 6.0, 75.0
 _ROUGH_HEIGHT = 0.08  # a height less sure than this share is told with its doubt
+_LARGE_RISE = 0.1  # of the height
+_ANY_FOCAL = 0.3  # a focal length or a height less sure than this share has not been found
 _POOR = 2.0  # times the assumed deviation
 _POOR_ALTITUDE_M = 3.0
 _LEAST_SHUTTER_PX = 0.5  # at the working size
+_UNSEEN_PX = 1.5  # a misfit across a photo that its pose and its lens can take up
 
 
 def metres(value: float) -> str:
@@ -39,6 +42,7 @@ class FlightErrors:
         flight = self._tags.flights[rows[0]]
         self._shared, self._sigmas = self._block.shared[flight], shared_sigmas(self._fit)[flight]
         self._height_m = float(np.median(self._block.heights[rows]))
+        self._focal_doubt = _focal_doubt(alignment, rows)
 
     def sentences(self) -> list[str]:
         findings = (
@@ -61,7 +65,9 @@ class FlightErrors:
         corrections = self._block.own[rows, u.YAW] - self._block.turns[rows] * np.pi / 2
         about = np.angle(np.exp(1j * (corrections - yaw)))
         low, middle, high = np.degrees(yaw + np.percentile(about, (15, 50, 85)))
-        if high - low > _UNSTEADY_DEG:
+        if high - low > _ANY_WAY_DEG:
+            yield "The tags' headings do not fit the pictures, and are replaced."
+        elif high - low > _UNSTEADY_DEG:
             yield Message(
                 "The compass error varies: headings are corrected by {least} to {most}.",
                 least=_turn(low),
@@ -80,8 +86,13 @@ class FlightErrors:
         sigma_m = float(self._sigmas[u.DOWN if on_terrain else u.GROUND])
         height = metres(self._height_m)
         where = Message("above the terrain" if on_terrain else "below the cameras")
-        if 2 * sigma_m > _ROUGH_HEIGHT * self._height_m:
-            where += Message(", give or take {doubt}", doubt=metres(2 * sigma_m))
+        doubt_m = 2 * sigma_m
+        if not len(self._measured(FOCAL)):
+            if self._focal_doubt > _ANY_FOCAL:
+                return  # what is said of the lens covers it
+            doubt_m = max(doubt_m, self._focal_doubt * self._height_m)
+        if doubt_m > _ROUGH_HEIGHT * self._height_m:
+            where += Message(", give or take {doubt}", doubt=metres(doubt_m))
         if not len(rows):
             what = Message("the cameras are" if on_terrain else "the ground is")
             yield Message(
@@ -98,6 +109,12 @@ class FlightErrors:
                 way=Message("higher" if (rise_m > 0) == on_terrain else "lower"),
                 change=metres(abs(rise_m)), height=height, where=where,
             )  # fmt: skip
+            share = abs(rise_m) / self._height_m
+            if min(share, self._focal_doubt) > _LARGE_RISE and share < 1:
+                yield (
+                    "A wrong focal length would look the same. Elevations would then be off, but "
+                    "not places on the map."
+                )
 
     def _tilt(self) -> Iterator[str]:
         rows = self._measured(TILT)
@@ -141,7 +158,8 @@ class FlightErrors:
 
     def _altitude(self) -> Iterator[str]:
         scatter_m = self._scatter(self._rows, u.DOWN)
-        has_altitudes = np.ptp(self._tags.fixes.elevation[self._rows]) > 0.01
+        photos = [self._alignment.overlaps.shots[at].photo for at in self._rows]
+        has_altitudes = len({(p.absolute_altitude, p.relative_altitude) for p in photos}) > 1
         if scatter_m > _POOR_ALTITUDE_M and has_altitudes:
             yield Message(
                 "The altitudes wander by about {scatter} against the pictures.",
@@ -163,14 +181,22 @@ class FlightErrors:
 
     def _lens(self) -> Iterator[str]:
         change = float(np.expm1(self._shared[u.FOCAL]))
-        if not len(self._measured(FOCAL)):
+        doubt = max(2 * self._sigmas[u.FOCAL], self._focal_doubt, 0.01)
+        is_tagged = len(self._measured(FOCAL)) > 0
+        if not is_tagged and doubt > _ANY_FOCAL:
+            yield Message(
+                "The focal length was not known, and photos that all look one way cannot tell it "
+                "from the height. Places on the map do not need it; for elevations, give it "
+                "({@focal_px})."
+            )
+        elif not is_tagged:
             yield Message(
                 "The focal length was not known: it is {focal:,.0f} pixels, give or take "
                 "{doubt:.0%}. Heights are only as good as that.",
                 focal=self._block.focals_px[self._rows[0]],
-                doubt=max(2 * self._sigmas[u.FOCAL], 0.01),
+                doubt=doubt,
             )
-        elif abs(change) > max(0.01, _SURE * self._sigmas[u.FOCAL]):
+        elif abs(change) > max(0.01, _SURE * self._sigmas[u.FOCAL], self._focal_doubt):
             yield Message(
                 "The focal length is {change:.0%} {way}.",
                 change=abs(change),
@@ -212,6 +238,26 @@ class FlightErrors:
         least_m = np.median(self._tags.sigma("position_m")[rows]) + 0.02 * self._height_m
         if len(rows) > 1 and not self._alignment.anchored[rows].any() and track_m < least_m:
             yield "The photos are from one spot, which cannot show a wrong height or compass."
+
+
+def _focal_doubt(alignment: Alignment, rows: np.ndarray) -> float:
+    """The share by which the focal length could be wrong, with the height, and no tie show it.
+
+    Only a tilt between two photos shows it. The covariance is too sure here, because it takes the
+    noise of the fitted tilts for such tilts, and knows nothing of what the lens's model leaves out.
+    """
+    fit = alignment.orientation.fit
+    block = fit.block
+    pairs = np.array(fit.ties.pairs(), dtype=int).reshape(-1, 2)
+    pairs = pairs[np.isin(pairs, rows).any(axis=1)]
+    if not len(pairs) or alignment.anchored[rows].any():
+        return 0.0
+    first, second = block.rotations[pairs.T, :, 0]
+    tilt = np.percentile(np.linalg.norm(first - second, axis=1), 75)
+    at = rows[0]
+    corner_px = np.hypot(*block.tags.sizes[at]) / 2
+    shown_px = tilt * corner_px**2 / 2 / block.focals_px[at] / block.tags.reductions[at]
+    return float(max(_UNSEEN_PX, _SURE * fit.noise.match_px) / max(shown_px, 1e-9))
 
 
 def _turn(degrees: float) -> Message:

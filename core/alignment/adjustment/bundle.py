@@ -13,12 +13,13 @@ from ..graphs import groups_from_edges
 from ..observations import ControlPoints, Ties
 from . import unknowns as u
 from .control_residuals import ControlFit, control_fit
+from .jumps import without_jumped_fixes
 from .normal_equations import Equations, NormalEquations
 from .priors import Priors, priors_from_block
 from .tie_residuals import TieFit, TieNoise, tie_fit
 from .tracks import Tracks, tracks_from_ties
 from .unknowns import Block
-from .variances import SIGMAS_IN_MEDIAN, reestimated, without_jumped_fixes
+from .variances import SIGMAS_IN_MEDIAN, reestimated
 
 #: A step that moves no photo further than this, in radians or shares of its height, is the last.
 SETTLED, ROUGHLY_SETTLED = 3e-4, 3e-3
@@ -41,11 +42,23 @@ class Fit:
     control: ControlPoints
     noise: TieNoise
     priors: Priors
-    normal: NormalEquations
+    factorised: list[NormalEquations]  # the `normal` equations, or nothing once they are released
     misses_px: np.ndarray  # (ties,) reprojection errors at the working size
     reliefs: np.ndarray  # (ties,) heights above the ground over depths; NaN where not known
     points: np.ndarray  # (ties, 3) in the block frame, likewise
     at_control: ControlFit | None
+
+    @property
+    def normal(self) -> NormalEquations:
+        if not self.factorised:
+            problem = _Problem(self.block, self.ties, self.control)
+            again = problem.linearised(self.block, self.priors, self.noise, silent)
+            self.factorised.append(again.normal)
+        return self.factorised[0]
+
+    def release(self) -> None:
+        """Frees the equations, which are most of a fit's memory, until they are next asked for."""
+        self.factorised.clear()
 
     @cached_property
     def covariances(self) -> np.ndarray:
@@ -83,11 +96,13 @@ def adjusted_from_afar(block: Block, ties: Ties, progress: Progress) -> Fit:
         noise = replace(noise, spread_px=max(_shown_noise(fit).spread_px, noise.match_px))
         shown = reestimated(priors, block, fit.covariances)
         priors = replace(shown, scales=np.maximum(shown.scales, 1))
+        fit.release()
         if length < _PLANAR_SETTLED:
             break
     noise = replace(noise, relief=0.05, relief_spread=0.05)
     fit = problem.solved(block, priors, noise, stage(progress, 0.4, 0.8), ROUGHLY_SETTLED)
     if trusting := without_jumped_fixes(fit.priors, fit.block, fit.groups):
+        fit.release()
         rest = stage(progress, 0.8, 1.0)
         return problem.solved(fit.block, trusting, fit.noise, rest, ROUGHLY_SETTLED)
     return fit
@@ -102,6 +117,7 @@ def adjusted(
     block: Block | None = None,
 ) -> Fit:
     """A fit to other observations, from the variances and the block of an earlier one."""
+    start.release()
     block = (start.block if block is None else block).with_flows()
     problem = _Problem(block, ties, control)
     priors = problem.priors.with_scatter_of(start.priors)
@@ -121,6 +137,10 @@ class _Problem:
         self._ties = ties
         self._control = control
         self._tracks = tracks_from_ties(ties).split(block.tags.pieces)
+        self._columns = [
+            np.union1d(block.all_columns[photos], block.columns[np.unique(tracks.targets)])
+            for photos, tracks in zip(block.tags.pieces, self._tracks)
+        ]
         counts = np.bincount(ties.photos.ravel(), minlength=len(block))
         datum_known = bool(np.isfinite(control.places.elevation).any())
         self.priors = priors_from_block(block, counts, datum_known)
@@ -148,6 +168,7 @@ class _Problem:
             noise = shown
             before = step
             priors = reestimated(priors, block, fit.covariances)
+            fit.release()
         return fit
 
     def linearised(self, block: Block, priors: Priors, noise: TieNoise, progress: Progress) -> Fit:
@@ -170,14 +191,14 @@ class _Problem:
 
         pieces = tracked(list(zip(block.tags.pieces, self._tracks)), progress)
         each = mapped if block.tags.terrain is None else map  # a terrain model reads as it goes
-        normal = NormalEquations(block.size, list(each(piece_equations, pieces)))
+        normal = NormalEquations(block.size, each(piece_equations, pieces), self._columns)
         return Fit(
             block,
             self._ties,
             self._control,
             noise,
             priors,
-            normal,
+            [normal],
             misses_px,
             reliefs,
             points,

@@ -132,7 +132,11 @@ def quarter_turns(angles: np.ndarray) -> np.ndarray:
     quarters = np.round((angles - compass) / (np.pi / 2))
     left = np.abs(angles - compass - quarters * np.pi / 2)
     steady = np.percentile(left, 80) < _NEAR_A_QUARTER / 2
-    is_near = np.where(quarters % 2 == 0, left < _NEAR_A_HALF, steady & (left < _NEAR_A_QUARTER))
+    off_line = np.abs(np.angle(np.exp(2j * (angles - compass)))) / 2
+    two_ways = steady or np.percentile(off_line, 75) < np.pi / 4  # and not any way at all
+    is_near = np.where(
+        quarters % 2 == 0, two_ways & (left < _NEAR_A_HALF), steady & (left < _NEAR_A_QUARTER)
+    )
     return np.where(is_near, quarters % 4, 0).astype(int)
 
 

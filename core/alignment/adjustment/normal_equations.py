@@ -7,7 +7,7 @@ that only they share are eliminated in turn. No matrix is larger than the border
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,18 +57,27 @@ class _Front:
 
 
 class NormalEquations:
-    """Factorised. The `pieces` are in the order of `pieces_from_points`, and hold every unknown."""
+    """Factorised. The `pieces` are in the order of `pieces_from_points`, and hold every unknown.
 
-    def __init__(self, size: int, pieces: Sequence[Equations]) -> None:
+    Given the `columns` of each beforehand, they are drawn one at a time and not kept.
+    """
+
+    def __init__(
+        self, size: int, pieces: Iterable[Equations], columns: Sequence[np.ndarray] | None = None
+    ) -> None:
+        if columns is None:
+            pieces = list(pieces)
+            columns = [piece.columns for piece in pieces]
         self.size = size
         self._gradient = np.zeros(size)
-        self._first = np.full(size, len(pieces))
+        self._first = np.full(size, len(columns))
         self._last = np.zeros(size, dtype=int)
-        for number, piece in enumerate(pieces):
-            self._gradient[piece.columns] += piece.gradient
-            self._first[piece.columns] = np.minimum(self._first[piece.columns], number)
-            self._last[piece.columns] = number
-        self._root = self._eliminated(pieces, 0, len(pieces))[0]
+        for number, own in enumerate(columns):
+            self._first[own] = np.minimum(self._first[own], number)
+            self._last[own] = number
+        coming = iter(pieces)
+        self._root = self._eliminated(coming, 0, len(columns))[0]
+        next(coming, None)  # lets a generator finish
 
     def step(self) -> np.ndarray:
         """The Gauss-Newton step."""
@@ -101,16 +110,19 @@ class NormalEquations:
             yield _places(columns[rows], known), covariance
 
     def _eliminated(
-        self, pieces: Sequence[Equations], start: int, end: int
+        self, pieces: Iterator[Equations], start: int, end: int
     ) -> tuple[_Front, Equations]:
         """The front of a run of pieces, and its Schur complement."""
-        merged = pieces[start]
         children = []
-        if end - start > 1:
+        if end - start == 1:
+            merged = next(pieces)
+            self._gradient[merged.columns] += merged.gradient
+        else:
             middle = (start + end) // 2
             halves = [self._eliminated(pieces, *run) for run in ((start, middle), (middle, end))]
             children = [front for front, _ in halves]
             merged = Equations.summed([rest for _, rest in halves])
+            del halves
         inner = (self._first[merged.columns] >= start) & (self._last[merged.columns] < end)
         coupling = merged.matrix[np.ix_(inner, ~inner)]
         inverse, carry = _inverse_and_solution(merged.matrix[np.ix_(inner, inner)], coupling)

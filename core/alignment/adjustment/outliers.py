@@ -36,8 +36,11 @@ def rough_fit(
         fit = adjusted_from_afar(in_one_datum(block, ties), ties, stage(part, 0.0, 0.8))
         if not absurd(fit.block)[fit.tied].any():
             break
+        fit.release()
         ties = ties.take(~_false_ties(fit, worst_only=attempt < _MOST_ROUNDS - 2))
-    return without_false_pairs(fit, stage(part, 0.8, 1.0), ROUGHLY_SETTLED)
+    fit = without_false_pairs(fit, stage(part, 0.8, 1.0), ROUGHLY_SETTLED)
+    fit.release()
+    return fit
 
 
 def without_false_pairs(fit: Fit, progress: Progress, settled: float = SETTLED) -> Fit:

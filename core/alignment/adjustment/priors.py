@@ -37,6 +37,7 @@ _GUESSED_PITCH, _GUESSED_ROLL, _GUESSED_OWN_TILT = np.radians([20, 4, 4])
 _TIES_FOR_A_LENS, _MOST_CROWD = 80, 50
 _ANY_FOCAL = 0.5
 _FIXED = 1e-6
+_JUMPED_WEIGHT = 1e-3
 _TAIL = 2.5  # deviations at which a robust weight has halved
 _LONG_TAIL = 2**0.5  # Cauchy's own: what a whole flight shares is often wrong by far
 _SHORT_TAIL = 5.0  # for what a flight that looks straight down can hardly show
@@ -62,6 +63,7 @@ class Priors:
     scales: np.ndarray
     runs: np.ndarray
     untilted: np.ndarray  # (flights,) True where every photo's tilt is the same guess
+    jumped: np.ndarray  # (N,) True for fixes of a stretch in which the GPS was off: see `jumps.py`
 
     def sigmas(self, block: Block) -> np.ndarray:
         return self.assumed * self.scales[block.tags.flights]
@@ -99,6 +101,7 @@ class Priors:
     def weights(self, block: Block) -> np.ndarray:
         sigmas = self.sigmas(block)
         robust = robust_weights(self.residuals(block) / sigmas)
+        robust[self.jumped, u.HORIZONTAL] *= _JUMPED_WEIGHT
         return robust / (sigmas**2 * self.runs[block.tags.flights])
 
     def cost(self, block: Block) -> float:
@@ -122,7 +125,7 @@ class Priors:
         return [Equations(*parts) for parts in zip(block.all_columns, matrices, gradients)]
 
     def with_scatter_of(self, other: Priors) -> Priors:
-        return replace(self, scales=other.scales, runs=other.runs)
+        return replace(self, scales=other.scales, runs=other.runs, jumped=other.jumped)
 
 
 def robust_weights(deviations: np.ndarray, tails: np.ndarray | float = _TAIL) -> np.ndarray:
@@ -184,9 +187,11 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     own_sigmas[relative[:, u.DOWN], u.DOWN] = _USUAL_CLIMB
     is_matched = np.array([not exposure.is_followed for exposure in tags.exposures])
     untilted = tags.flight_medians(tags.guessed(TILT) & is_matched) > 0.5
+    jumped = np.zeros(len(block), dtype=bool)
     return Priors(
-        coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones, untilted
-    )
+        coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones, untilted,
+        jumped,
+    )  # fmt: skip
 
 
 def _drift_waves(tags: TaggedValues) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..observations import HEADING, rows_by_value
+from ..observations import HEADING
 from . import unknowns as u
 from .priors import Priors
 from .unknowns import Block
@@ -22,9 +22,6 @@ _LEAST_SCALE = 0.2
 _GUESS_COUNTS_AS, _LEAST_SWAY = 0.05, 0.125
 _LEAST_REDUNDANCY = 0.1  # a residual with less is fitted so closely that it shows nothing
 _CLIP = 3.0
-_LEAST_MAJORITY, _MAJORITY = 10, 60  # photos, and the percentage of them
-_FAR_BETTER = 3.0
-_SAMPLES = 200
 
 
 def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors:
@@ -36,6 +33,7 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
     jacobians = priors.jacobians(block)
     variances = np.einsum("nik,nik->ni", jacobians @ covariances, jacobians)
     redundancies = np.clip(1 - priors.weights(block) * variances, 0, 1)
+    redundancies[priors.jumped, u.HORIZONTAL] = 0
     normalised = priors.residuals(block) / priors.assumed
     no_heading = block.tags.guessed(HEADING)
     scales, runs = np.ones((2, *priors.scales.shape))
@@ -49,36 +47,6 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
                 scales[flight, unknowns] = scale
                 runs[flight, unknowns] = _run_length(normalised[cells] / scale)
     return replace(priors, scales=scales, runs=runs)
-
-
-def without_jumped_fixes(priors: Priors, block: Block, groups: np.ndarray) -> Priors | None:
-    """Priors that trust only the majority of a group's fixes, if that majority fits far better.
-
-    A fit that lies halfway between a GPS's good stretch and its bad one sees a GPS that is poor
-    throughout. The least median of squares, over similarities through two fixes, tells them apart.
-    """
-    assumed = priors.assumed.copy()
-    scales = priors.scales.copy()
-    runs = priors.runs.copy()
-    flights = block.tags.flights
-    found = False
-    for rows in rows_by_value(groups).values():
-        if len(rows) < _LEAST_MAJORITY or np.median(scales[flights[rows], u.NORTH]) < _FAR_BETTER:
-            continue
-        fixes = block.tags.about_mean([rows])[rows] @ (1, 1j)
-        fitted = fixes + block.own[rows, u.HORIZONTAL] @ (1, 1j)
-        first, second = np.random.default_rng(0).integers(len(rows), size=(2, _SAMPLES, 1))
-        spans = fitted[second] - fitted[first]
-        factors = (fixes[second] - fixes[first]) / np.where(np.abs(spans) > 1e-6, spans, 1)
-        misses = np.abs(factors * (fitted - fitted[first]) + fixes[first] - fixes)
-        best = misses[np.percentile(misses, _MAJORITY, axis=1).argmin()]
-        usual = np.percentile(best, _MAJORITY)
-        if _FAR_BETTER * usual < np.percentile(np.abs(fitted - fixes), _MAJORITY):
-            jumped = np.where(best > _FAR_BETTER * usual, 10 * best, 0)
-            assumed[rows, u.HORIZONTAL] += jumped[:, None]
-            scales[flights[rows], u.HORIZONTAL] = runs[flights[rows], u.HORIZONTAL] = 1
-            found = True
-    return replace(priors, assumed=assumed, scales=scales, runs=runs) if found else None
 
 
 def _scale(residuals: np.ndarray, redundancies: np.ndarray, is_guess: bool) -> float:

@@ -1,13 +1,14 @@
 """Other attitudes to try for a slanted photo, when its tags lead to no match.
 
-Looking straight down, a half turn is found by the matching itself. In a slanted photo it changes
-the drape, which then has to be made again.
+Looking straight down, a turned picture is found by the matching itself. In a slanted photo a turn
+changes the drape, which then has to be made again.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -19,6 +20,7 @@ from .candidates import Footprints
 from .matcher import Matcher, Matches, Reader
 
 UPSIDE_DOWN, REVERSED, NOT_TILTED = "upside_down", "reversed", "not_tilted"
+ON_ITS_LEFT, ON_ITS_RIGHT = "on_its_left", "on_its_right"
 
 _FAR_BETTER = 1.5
 
@@ -27,18 +29,20 @@ _FAR_BETTER = 1.5
 class Trial:
     change: Callable[[Exposure], Exposure]
     least_tilt_deg: float  # from straight down
+    portraits_only: bool = False
 
     def suits(self, exposures: Sequence[Exposure]) -> np.ndarray:
         dips = np.array([exposure.camera.rotation[2, 0] for exposure in exposures])
-        return np.asarray(dips < np.cos(np.radians(self.least_tilt_deg)))
+        shaped = np.array([e.is_portrait or not self.portraits_only for e in exposures])
+        return np.asarray(shaped & (dips < np.cos(np.radians(self.least_tilt_deg))))
 
 
 def _with_rotation(exposure: Exposure, rotation: np.ndarray) -> Exposure:
     return replace(exposure, camera=replace(exposure.camera, rotation=rotation))
 
 
-def _upside_down(exposure: Exposure) -> Exposure:
-    return _with_rotation(exposure, exposure.camera.rotation @ rotation_from_angles(0, 0, 180))
+def _rolled(degrees: float, exposure: Exposure) -> Exposure:
+    return _with_rotation(exposure, exposure.camera.rotation @ rotation_from_angles(0, 0, degrees))
 
 
 def _reversed(exposure: Exposure) -> Exposure:
@@ -53,7 +57,9 @@ def _straight_down(exposure: Exposure) -> Exposure:
 
 TRIALS = {
     NOT_TILTED: Trial(_straight_down, 55.0),
-    UPSIDE_DOWN: Trial(_upside_down, 7.0),
+    ON_ITS_LEFT: Trial(partial(_rolled, -90), 7.0, portraits_only=True),
+    ON_ITS_RIGHT: Trial(partial(_rolled, 90), 7.0, portraits_only=True),
+    UPSIDE_DOWN: Trial(partial(_rolled, 180), 7.0),
     REVERSED: Trial(_reversed, 7.0),
 }
 

@@ -116,11 +116,15 @@ class _Tying:
         self._matches = matches
 
     def try_other_attitudes(self, progress: Progress) -> None:
-        """For slanted photos with no ties, or with ties only at another heading."""
+        """For slanted photos with no convincing ties, or with ties only at another heading."""
         for at, (name, trial) in enumerate(TRIALS.items()):
             part = stage(progress, at / len(TRIALS), (at + 1) / len(TRIALS))
             suited = trial.suits(self._exposures) & (self._trials != NOT_TILTED)
-            doubtful = suited & (~self.rough.tied | (self.rough.block.turns > 0))
+            block = self.rough.block
+            askew = (np.cos(block.own[:, u.YAW]) < 0.5) & ~self._tags.guessed(HEADING)
+            sure = list(chain(*(pair for pair, m in self._matches.items() if m.convincing)))
+            weak = ~np.isin(np.arange(len(block)), sure)
+            doubtful = suited & (weak | (block.turns > 0) | askew)
             if not doubtful.any():
                 continue
             pairs = zip(self._exposures, self._tags.exposures, doubtful)

@@ -98,6 +98,7 @@ def write_surface(
             with closing(PatchStore(path.parent)) as measured:
                 for patch in matcher.patches(pairs, stage(progress, 0.06, 0.8)):
                     measured.add(patch)
+                read.release()
                 spots = _fuse(measured, fused, lattice.cell_m, stage(progress, 0.8, 0.88))
             known = Spots.joined([spots, _spots_of_ties(points, lattice, depths_m)])
             coarse, footprints = coarse_surface(lattice, views, known, terrain)

@@ -14,7 +14,7 @@ from ...geometry.geodesy import Places, curvature_radii, places_from_offsets
 from ...geometry.map_grid import CellBlock, MapGrid
 from .stereo import PointCloud
 
-_IN_MEMORY_BYTES = 64_000_000
+_IN_MEMORY_BYTES = 16_000_000
 _RECORD = np.dtype(
     [("column", "u2"), ("row", "u2"), ("height", "f4"), ("sigma", "f2"), ("leafy", "u1")]
 )

@@ -41,6 +41,8 @@ def test_steps_and_covariances_are_those_of_the_dense_problem(lines, per_line, a
     dense = np.vstack([dense.reshape(-1, size), np.eye(size)])
     step = np.linalg.lstsq(dense, -np.append(residuals, np.zeros(size)), rcond=None)[0]
     assert normal.step() == pytest.approx(step, abs=1e-9)
+    streamed = NormalEquations(size, iter(summed), [piece.columns for piece in summed])
+    assert streamed.step() == pytest.approx(step, abs=1e-9)
     wanted = np.column_stack([own, np.full(photos, size - 1)])
     covariance = np.linalg.inv(dense.T @ dense)[wanted[:, :, None], wanted[:, None, :]]
     assert normal.covariances(wanted, pieces) == pytest.approx(covariance, abs=1e-9)
