@@ -147,7 +147,7 @@ class OptionForm(QDialog):
         box.setPlaceholderText(_text(option, option.default) or blank)
         buttons = []
         if option.kind in ("file", "raster"):
-            buttons.append(self._chooser(option, tr("Choose a file"), "table", False))
+            buttons.append(self._chooser(option, tr("Choose a file"), "", False))
         if option.kind == "folder" or option.name in self.may_be_folders:
             buttons.append(self._chooser(option, tr("Choose a folder"), "open-folder", True))
         return holding(row(box, *buttons, spacing=1)) if buttons else box
@@ -165,7 +165,11 @@ class OptionForm(QDialog):
             if name:
                 self.controls[option.name].setText(str(Path(name)))
 
-        return tool_button(new_action(self, text, text, choose, icon_name))
+        action = new_action(self, text, text, choose, icon_name)
+        action.setIconText("…")  # as in QGIS's own forms
+        button = tool_button(action)
+        button.setAutoRaise(False)
+        return button
 
 
 def _text(option: Option, value: Any) -> str:
