@@ -179,7 +179,13 @@ def align(app):
 
 @picture
 def video(app):
+    from groundpin.ui.features.video.player import Player
+
     only_the_sample(app, "Sample track")
+    app.dialog.banners.clear_all()
+    app.dialog.show_lists(False)
+    app.dialog.findChild(Player).go_to(75)
+    app.wait(lambda: app.session.current.name.endswith("0:05.00"))
     return WHOLE
 
 

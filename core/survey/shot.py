@@ -26,6 +26,7 @@ class Shot:
     sight: View | None = None
     conditions: Conditions = Conditions()  # noqa: RUF009  # for its temperatures
     flight: int = 0  # shared by the shots of one flight of a survey
+    is_aligned_frame: bool = False  # of a video, with a pose that was measured from its pictures
 
     @property
     def camera(self) -> Camera | None:

@@ -46,6 +46,7 @@ class HelpWindow(QDialog):
         self.topics = QListWidget()
         self.topics.setAccessibleName(tr("Topics"))
         self.topics.setWordWrap(True)
+        self.topics.setSpacing(3)
         self.topics.setFixedWidth(25 * self.fontMetrics().horizontalAdvance("0"))
         titles = (path.read_text(encoding="utf-8").partition("\n")[0] for path in self._paths)
         self.topics.addItems([tr("Keys"), *(title.lstrip("# ") for title in titles)])

@@ -105,7 +105,7 @@ class StatusLine(QWidget):
         else:
             where = tr("on the terrain model")
         pose = self._session.survey and self._session.survey.poses.get(shot.photo.path)
-        if pose and pose.aligned:
+        if shot.is_aligned_frame or (pose and pose.aligned):
             text = tr("± {size}, mostly {cause}. Aligned, {where}.")
         elif pose:
             text = tr("± {size}, mostly {cause}. From the poses file, {where}.")

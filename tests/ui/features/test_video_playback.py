@@ -150,6 +150,7 @@ def test_a_dropped_video_with_no_angles_is_aligned_once(app, tmp_path, monkeypat
     app.drop([footage.write(tmp_path) / "clip.MP4"])
     app.settle()
     assert "100% of the video was aligned" in app.banners()
+    assert "Aligned, " in app.dialog.status.headline.text()
     pixels = footage.cameras[0].pixels_from_points(PARKED)
     car = np.nanargmin(np.abs(pixels - (320, 180)).sum(axis=1))
     app.click_pixel(*pixels[car])

@@ -137,8 +137,11 @@ class Videos(QObject):
         """With `as_before`, a video that has pins gets the settings that they were made with."""
         file = values.get("picture", values["telemetry"])
         joins = "picture" in values or self._host.sources.is_in_flight(file)
+        title = tr("Opening {name}")
+        if "picture" in values and is_video(file):  # which can take minutes
+            title = tr("Opening {name}, and measuring any angles that it lacks")
         self._host.tasks.run(
-            tr("Opening {name}").format(name=file.name),
+            title.format(name=file.name),
             partial(
                 _opened, values, self._host.sources.work_for(file) if joins else Work, as_before
             ),

@@ -164,7 +164,9 @@ def shot(source: Source, shared: Settings) -> Shot:
         tuple(replace(each, text=in_words(each.text)) for each in said)
         for said in (made.lacks, made.notices)
     )
-    return replace(made, lacks=lacks, notices=notices)
+    aligned = recording.aligned
+    is_aligned = bool(aligned and aligned.includes(np.array([values["time"]])).all())
+    return replace(made, lacks=lacks, notices=notices, is_aligned_frame=is_aligned)
 
 
 def picture(source: Source) -> QImage:
