@@ -33,7 +33,7 @@ TWO_LINES = [
 SLANTED = [scene.Camera(east, 0, 60, 0, -45, lens=LENS) for east in (0, 15, 30, 45)]
 
 
-def reaches(cameras, sigmas, seed, known_points=0):
+def reaches(cameras, sigmas, seed, known_points=0, retagged=lambda exposures: exposures):
     """(N,) errors of one draw's pins, as shares of the way to the rims of their ellipses.
 
     The pins are on the surface that the fitted poses would measure, or with known points on level
@@ -42,7 +42,7 @@ def reaches(cameras, sigmas, seed, known_points=0):
     random = np.random.default_rng(seed)
     lens = _drawn_lens(random, sigmas)
     cameras = [replace(camera, lens=lens) for camera in cameras]
-    exposures = _tagged(cameras, sigmas, random)
+    exposures = retagged(_tagged(cameras, sigmas, random))
     ties = Ties.joined(
         [_ties(cameras, pair, random) for pair in combinations(range(len(cameras)), 2)]
     )
