@@ -16,14 +16,14 @@ class Loader(QObject):
     """
 
     loaded = pyqtSignal(object, object)
-    _worked = pyqtSignal(object, object)
+    _worked = pyqtSignal(object, object, object)
 
     def __init__(self, most_waiting: int, parent: QObject) -> None:
         super().__init__(parent)
         self._most_waiting = most_waiting
         self._lock = threading.Lock()
         self._waiting: dict[Hashable, Callable[[], Any]] = {}
-        self._started: set[Hashable] = set()
+        self._started: dict[Hashable, Callable[[], Any]] = {}
         self._thread: threading.Thread | None = None
         self._worked.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
@@ -61,7 +61,7 @@ class Loader(QObject):
             except Exception as error:
                 result = error.with_traceback(None)
             try:
-                self._worked.emit(key, result)
+                self._worked.emit(key, work, result)
             except RuntimeError:  # the widget was deleted meanwhile
                 return
 
@@ -70,13 +70,15 @@ class Loader(QObject):
             if not self._waiting:
                 self._thread = None
                 return None
-            wish = self._waiting.popitem()
-            self._started.add(wish[0])
-            return wish
+            key, work = self._waiting.popitem()
+            self._started[key] = work
+            return key, work
 
-    def _deliver(self, key: Hashable, result: Any) -> None:
+    def _deliver(self, key: Hashable, work: Callable[[], Any], result: Any) -> None:
+        """The key may have been asked for again since this work was given up."""
         with self._lock:
-            wanted = key in self._started
-            self._started.discard(key)
+            wanted = self._started.get(key) is work
+            if wanted:
+                del self._started[key]
         if wanted:
             self.loaded.emit(key, result)
