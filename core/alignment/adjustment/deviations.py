@@ -66,15 +66,18 @@ def position_floors_m(fit: Fit, disputed_m: float) -> np.ndarray:
             floors_m[rows] = max(known_m[held].min(), min(disputed_m / 2, best_gps_m))
         else:  # and fixes that scatter about the fit leave its place in doubt
             floors_m[rows] = np.hypot(best_gps_m, np.median(strays_m[rows]) / len(rows) ** 0.5)
-            floors_m[rows] = max(floors_m[rows[0]], _between_flights_m(fit, rows, gps_m))
+            floors_m[rows] = np.hypot(floors_m[rows], _between_flights_m(fit, rows, gps_m))
     return floors_m
 
 
 def _between_flights_m(fit: Fit, rows: np.ndarray, gps_m: np.ndarray) -> float:
     """Where tied flights' receivers disagree, any that is as good as the best may be right."""
-    shifts_m = np.hypot(*fit.block.of_flight[rows, u.HORIZONTAL].T)
-    trust = gps_m[rows].min() / np.maximum(gps_m[rows], 1e-3)
-    return float((shifts_m * trust).max()) / SCALE_95_LINE
+    flights = [rows[each] for each in rows_by_value(fit.block.tags.flights[rows]).values()]
+    if len(flights) < 2:
+        return 0.0
+    shifts = np.array([np.median(fit.block.own[each, u.HORIZONTAL], axis=0) for each in flights])
+    trust = gps_m[rows].min() / np.maximum([gps_m[each[0]] for each in flights], 1e-3)
+    return float((np.hypot(*shifts.T) * trust).max()) / SCALE_95_LINE
 
 
 def shared_sigmas(fit: Fit) -> np.ndarray:
