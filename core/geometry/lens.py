@@ -158,7 +158,7 @@ def _radius(points: np.ndarray) -> np.ndarray:
     return np.sqrt(points[0] * points[0] + points[1] * points[1] + 1e-300)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)  # half a megabyte each, and every step of an adjustment has a new lens
 def _brown_curve(lens: Brown) -> tuple[np.ndarray, np.ndarray]:
     """Radii without and with distortion, the latter in even steps up to the last, far one."""
     r = np.tan(np.linspace(0, np.radians(85), 65536))
@@ -167,7 +167,7 @@ def _brown_curve(lens: Brown) -> tuple[np.ndarray, np.ndarray]:
     return _rising(np.interp(even, real, ideal), even, least_slope=0.0)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def _brown_lines(lens: Brown) -> tuple[np.ndarray, np.ndarray]:
     """Slope and intercept of the undistorted radius, from each knot of the curve to the next."""
     ideal, real = _brown_curve(lens)

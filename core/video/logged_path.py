@@ -92,6 +92,16 @@ class LoggedPath:
         return (times[0], times[-1]) if len(times) else (0.0, 0.0)
 
     @cached_property
+    def fresh_span_s(self) -> tuple[float, float]:
+        """The `span_s`, less the time at its end for which a fix is only repeated."""
+        coverage = self._position_coverage
+        fixes = (self.telemetry["lat"] + 1j * self.telemetry["lon"])[coverage.rows]
+        updates_s = coverage.logged_s[1:][np.diff(fixes) != 0]
+        start, end = self.span_s
+        is_repeated = len(updates_s) > 1 and end - updates_s[-1] < usual_interval_s(updates_s)
+        return start, updates_s[-1] if is_repeated else end
+
+    @cached_property
     def rounding_m(self) -> float:
         return _METRES_A_DEGREE * rounding_deg(self.telemetry["lat"], self.telemetry["lon"])
 

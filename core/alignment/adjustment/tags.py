@@ -14,7 +14,7 @@ from ..travel import rows_in_time_order
 
 #: A position better than this has no slow drift to speak of.
 RTK_M = 0.3
-_PHOTOS_IN_A_PIECE = 48
+_PHOTOS_IN_A_PIECE, _KEY_FRAMES_IN_A_PIECE = 48, 8
 
 
 class TaggedValues:
@@ -52,7 +52,11 @@ class TaggedValues:
         # Followed frames are tied to those next in time, however the camera loops or lingers.
         is_chain = all(exposure.is_followed for exposure in exposures)
         order = np.arange(len(exposures), dtype=float)[:, None]
-        self.pieces = pieces_from_points(order if is_chain else self.origins, _PHOTOS_IN_A_PIECE)
+        self.pieces = (
+            pieces_from_points(order, _KEY_FRAMES_IN_A_PIECE)
+            if is_chain
+            else pieces_from_points(self.origins, _PHOTOS_IN_A_PIECE)
+        )
         #: (N, 2) metres north and east of the middle of its flight.
         self.levers = self.about_mean(self.flight_rows)
 

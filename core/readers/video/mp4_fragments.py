@@ -47,7 +47,7 @@ def runs_by_track(file: BinaryIO, movie_extends: bytes) -> dict[int, list[Run]]:
             track, _, duration, size = struct.unpack_from(">4I", body, 4)
             defaults[track] = {"duration": duration, "size": size}
     end = file.seek(0, 2)
-    runs = defaultdict(list)
+    runs: dict[int, list[Run]] = defaultdict(list)
     left = MOST_SAMPLES
     for position, body in boxes_of_file(file, b"moof"):
         try:

@@ -14,8 +14,9 @@ from ...settings import Settings
 from ..logged_path import LoggedPath
 from ..video_setup import VideoSetup
 from . import cache
-from .aligning import Footage, align_video
+from .aligning import align_video
 from .control import read_known_points
+from .footage import Footage
 
 _SAME_SHAPE = 0.02
 _LONG_LENS = 3.0  # focal lengths in picture widths: 19° across

@@ -15,7 +15,8 @@ _FEWEST_KEY_FRAMES = 5
 _LEAST_SCATTER_M = 0.05
 _VELOCITY_NOISE_MS = 0.15  # of the pictures' track, which must not pass for a change of speed
 _ALIKE_S = 3.0  # for how long the errors of a GPS stay much the same
-_ITERATIONS = 6
+_NUDGE_S = 0.25
+_ITERATIONS, _SETTLED_S = 6, 0.002
 _MOST_S = 5.0
 
 
@@ -50,32 +51,38 @@ def clock_offset(
     duration_s = sum(np.ptp(times_s[rows]) for rows in windows)
     independent = min(duration_s / _ALIKE_S / sum(map(len, windows)), 1.0)
     for _ in range(_ITERATIONS):
-        logged = logged_at(times_s + found.seconds)
-        parts = [_beyond_similarity(times_s[rows], seen[rows], logged[rows]) for rows in windows]
-        misses, velocities = (np.concatenate(each) for each in zip(*parts))
-        size = np.vdot(velocities, velocities).real
-        step = -np.vdot(velocities, misses).real / max(size, 1e-9)
-        left = misses + step * velocities
+        moments = np.add.outer((0, _NUDGE_S, -_NUDGE_S), times_s + found.seconds)
+        logged, ahead, behind = logged_at(moments.ravel()).reshape(3, -1)
+        flown = (ahead - behind) / (2 * _NUDGE_S)
+        parts = [_beyond_similarity(times_s[r], seen[r], logged[r], flown[r]) for r in windows]
+        misses, velocities, flown = (np.concatenate(each) for each in zip(*parts))
+        # Either velocity has errors that would feign a change of speed. Only what both show counts.
+        size = max(np.vdot(velocities, flown).real, 1e-9)
+        step = -np.vdot(velocities, misses).real / size
+        size = min(size, size**2 / max(np.vdot(velocities, velocities).real, 1e-9))
+        left = misses + np.clip(step, -_MOST_S, _MOST_S) * flown
         variance = np.vdot(left, left).real / (2 * len(left) - 4 * len(windows) - 1)
         signal = max(size - len(left) * _VELOCITY_NOISE_MS**2, 0.0)
         weight = independent * signal / (variance + _LEAST_SCATTER_M**2)
         # The prior is Cauchy's, as an offset is either small or of any size.
         prior = 1 / (sigma_s**2 + found.seconds**2 / 2)
         seconds = (found.seconds + step) * weight / (weight + prior)
+        is_settled = abs(seconds - found.seconds) < _SETTLED_S
         found = ClockOffset(float(np.clip(seconds, -_MOST_S, _MOST_S)), (weight + prior) ** -0.5)
+        if is_settled:
+            break
     return found
 
 
 def _beyond_similarity(
-    times_s: np.ndarray, seen: np.ndarray, logged: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """What no shift, turn and scale of `seen` explains: of the GPS track, and of the velocity."""
+    times_s: np.ndarray, seen: np.ndarray, logged: np.ndarray, flown: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What no shift, turn and scale of `seen` explains: of the GPS track and of both velocities."""
     seen = seen - seen.mean()
     spread = max(np.vdot(seen, seen).real, 1e-9)
 
     def rest(values: np.ndarray) -> np.ndarray:
         return values - values.mean() - seen * np.vdot(seen, values) / spread
 
-    # The pictures' velocity is free of the GPS's noise, which would feign a change of speed.
     velocities = np.gradient(seen, times_s, edge_order=2) * np.vdot(seen, logged) / spread
-    return rest(logged), rest(velocities)
+    return rest(logged), rest(velocities), rest(flown)

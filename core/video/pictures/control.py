@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...errors import GroundpinError
 from ...geometry.geodesy import Places, offsets_from_places
 from ...geometry.level import LevelGround
 from ...geometry.rays import inside_image
+from ...geometry.uncertainty import SCALE_95
 from ...geometry.view import View
 from ...messages import Message
 from ...options import TableLike
@@ -28,6 +29,9 @@ from ...readers.points import read_points
 from ...readers.video import Clip
 
 _TIME = ("time_s", "time", "video_time", "seconds")
+_CARRYING_FRAMES = 4
+_CARRIED_PIXELS = np.array([(u, v) for u in (0.1, 0.5, 0.9) for v in (0.1, 0.5, 0.7, 0.9)])
+_CARRIED_REACH, _CARRIED_SIGMA = 4.0, 0.002  # of the height, and of the range
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +126,61 @@ def offsets_m(
     return seen, known
 
 
-def about_control(name: str, exposures: Sequence[Exposure], control: ControlPoints) -> str:
-    seen, known = offsets_m(exposures, control)
+def carried_control(exposures: Mapping[int, Exposure]) -> ControlPoints:
+    """Pixels of a few of these key frames, with their places, to hold another fit to them."""
+    control = ControlPoints.none()
+    for at, exposure in list(exposures.items())[:: -(-len(exposures) // _CARRYING_FRAMES)]:
+        pixels = _CARRIED_PIXELS * exposure.camera.size
+        ground = exposure.terrain or LevelGround(exposure.level)
+        view = View(exposure.camera, ground, exposure.sigmas, _CARRIED_REACH * exposure.height_m)
+        found = view.locate(pixels)
+        hits = found.hits
+        own = ControlPoints(
+            np.full(len(pixels), at),
+            pixels,
+            replace(hits.places, elevation=np.full(len(pixels), np.nan)),
+            _CARRIED_SIGMA * hits.ranges,
+            found.ellipses.major_m / SCALE_95,
+        )
+        control = joined_control(control, own.take(hits.ok))
+    return control
+
+
+@dataclass(frozen=True, eq=False)
+class ControlGaps:
+    """N control points that a fit has kept."""
+
+    keys: np.ndarray  # (N, 3) the key frame and the pixel, which tell one point from another
+    matched: np.ndarray  # (N,) True for matches to an orthophoto
+    gaps_m: np.ndarray  # (N,)
+
+    @classmethod
+    def of(
+        cls, exposures: Sequence[Exposure], control: ControlPoints, numbers: np.ndarray
+    ) -> ControlGaps:
+        """`numbers` are those of the exposures among all key frames."""
+        seen, known = offsets_m(exposures, control)
+        keys = np.column_stack([numbers[control.photos], control.pixels])
+        return cls(keys, control.matched, np.abs(seen - known))
+
+
+def about_control(
+    known: KnownPoints | None, orthophoto: Orthophoto | None, parts: Sequence[ControlGaps]
+) -> list[str]:
+    """Parts overlap, and a point that two of them have counts once."""
+    _, rows = np.unique(np.vstack([part.keys for part in parts]), axis=0, return_index=True)
+    matched = np.concatenate([part.matched for part in parts])[rows]
+    gaps_m = np.concatenate([part.gaps_m for part in parts])[rows]
     text = "{count:,} points of {file} hold the video, and agree with it to {gap:.2f} m."
-    return Message(text, count=len(control), file=name, gap=np.nanmedian(np.abs(seen - known)))
+    said: list[str] = [
+        Message(text, count=int(own.sum()), file=source.name, gap=np.nanmedian(gaps_m[own]))
+        for source, own in ((known, ~matched), (orthophoto, matched))
+        if source and own.any()
+    ]
+    if known and (left_out := len(known.points) - int((~matched).sum())):
+        text = (
+            "{left_out} of the {count} points of {file} were left out: they disagree with the "
+            "rest, or their frames have no position. Check them."
+        )
+        said.append(Message(text, left_out=left_out, count=len(known.points), file=known.name))
+    return said

@@ -12,7 +12,7 @@ from ...alignment.observations import ALTITUDE, FOCAL, HEADING, HEIGHT, TILT, Ex
 from ...geometry.attitude import rotation_from_angles
 from ...geometry.camera import Camera
 from ...geometry.geodesy import Places, offsets_from_places, places_from_offsets
-from ...geometry.lens import Lens
+from ...geometry.lens import Brown, Fisheye, Lens
 from ...geometry.trajectory import MonotoneSpline, unwrapped
 from ...geometry.uncertainty import Sigmas
 from ...settings import Settings
@@ -27,6 +27,7 @@ _LEAST_HEIGHT_M = 1.0
 _SMOOTHING_S = np.linspace(-0.6, 0.6, 37)
 _SMOOTHING_WEIGHTS = np.linalg.pinv(np.vander(_SMOOTHING_S, 3))[-1]
 _SURVEY_SPEED_MS, _LONGEST_INTERVAL_S = 10.0, 10.0
+_MOST_ACCELERATION = 10.0  # m/s², so that a position which is only carried on hardly counts
 _SIGMA_GUESSED_FOCAL = 0.3
 _SIGMA_GUESSED_YAW_DEG, _SIGMA_GUESSED_TILT_DEG = 90.0, 10.0
 
@@ -39,6 +40,7 @@ class Start:
     focal_factor: float = 1.0
     height_m: float = _GUESSED_HEIGHT_M
     clock_offset_s: float = 0.0
+    distortion: Brown | Fisheye | None = None  # in place of the logged one
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +52,12 @@ class LoggedFrames:
     times_s: np.ndarray
     size: tuple[int, int]
     is_followed: bool  # from each to the next, and not photos that were joined into a video
+    is_first: bool = True  # among the parts of the video
 
     @property
     def has_yaw(self) -> bool:
+        if self.settings.yaw is not None and self.is_followed:
+            return self.is_first  # one heading can hold only for the first frame
         attitudes = self.logged.attitudes
         return bool(np.isfinite(attitudes.angles.yaw).any()) and not attitudes.is_course
 
@@ -79,10 +84,19 @@ class LoggedFrames:
     def _unsmoothed(self, times_s: np.ndarray) -> Places:
         """Past the telemetry's ends, the aircraft is taken to fly straight on."""
         within = np.clip(times_s, *self.logged.span_s)
-        first, last = self.logged.velocities_at(np.array(self.logged.span_s))
+        first, last = self._end_velocities
         beyond_s = (times_s - within)[..., None]
         moves = beyond_s * np.where(beyond_s < 0, first, last)
         return places_from_offsets(self.logged.route.at(within), moves)
+
+    @cached_property
+    def _end_velocities(self) -> np.ndarray:
+        return self.logged.velocities_at(np.array(self.logged.span_s))
+
+    def overhangs_s(self, times_s: np.ndarray) -> np.ndarray:
+        """(N,) how long before the first fix, or after the last new one, each of the times is."""
+        first, last = self.logged.fresh_span_s
+        return np.maximum(np.maximum(first - times_s, times_s - last), 0)
 
     def track_at(self, times_s: np.ndarray) -> np.ndarray:
         """(N,) metres north + i·east of the first key frame's fix."""
@@ -120,7 +134,7 @@ class LoggedFrames:
             return Start(rotation_from_angles(*logged))
         if not self.has_yaw:
             yaw = initial.yaw
-        elif self.settings.yaw is not None:  # one heading can hold only for the first frame
+        elif self.settings.yaw is not None:
             yaw = yaw + initial.turns
         if not self.has_pitch:
             rotations = initial.rotations(yaw)
@@ -159,7 +173,7 @@ class LoggedFrames:
         levels = np.fmin(levels, fixes.elevation - _LEAST_HEIGHT_M)
         intrinsics = self.intrinsics_at(self.times_s) * ((start.focal_factor,) * 2 + (1, 1))
         sigmas = self._sigmas(times_s)
-        distortion = self.logged.lenses.distortion
+        distortion = start.distortion or self.logged.lenses.distortion
         taken_s = self.times_s if self.is_followed else _likely_times_s(self.times_s, fixes)
         return [
             Exposure(
@@ -202,6 +216,10 @@ class LoggedFrames:
 
     def _sigmas(self, times_s: np.ndarray) -> list[Sigmas]:
         sigmas = self.logged.sigmas_at(times_s, self.settings)
+        if self.is_followed:
+            unlogged_m = _MOST_ACCELERATION * self.overhangs_s(times_s) ** 2
+            position_m, height_m = sigmas.position_m + unlogged_m, sigmas.height_m + unlogged_m
+            sigmas = replace(sigmas, position_m=position_m, height_m=height_m)
         if not self.has_yaw:
             sigmas = replace(sigmas, yaw_deg=_SIGMA_GUESSED_YAW_DEG)
         if not self.has_pitch:

@@ -16,6 +16,7 @@ from .optical_flow import LEAST_CORNERS, CornerTracker
 #: grown by this factor, when this share of the corners is left, or after this time.
 _MOST_DISPLACEMENT, _MOST_STRETCH, _LEAST_LEFT, _LONGEST_S = 0.3, 1.25, 0.6, 5.0
 _STILL_DISPLACEMENT = 0.02
+_LONGEST_TRACK = 8  # key frames
 #: Frames as far apart as this are photos: each is a key frame, and none is followed.
 PHOTOS_APART_S = 0.45
 _HALF_PIXEL = 0.5 + 0.5j
@@ -46,9 +47,12 @@ class KeyFrame:
     """Pixels are complex, u + i·v, of the frames as they were decoded."""
 
     frame: int  # counted among the decoded frames
-    image: int  # where it is in the store
-    ids: np.ndarray  # (N,) rising numbers, which a corner keeps for as long as it is followed
-    pixels: np.ndarray  # (N,)
+    corner_count: int
+    #: Where these are in the store: the picture, the (N,) rising numbers that the corners keep for
+    #: as long as they are followed, and their (N,) pixels.
+    image: int
+    ids: int
+    pixels: int
     #: Where in the store the (F, N) pixels of its corners are, in the F frames that follow it.
     #: One that was lost is NaN.
     trail: int | None = None
@@ -73,14 +77,18 @@ class KeyFrames:
         return float(np.mean(links)) if links else 1.0
 
     def ties(self, chosen: np.ndarray) -> Ties:
-        """Between the chosen key frames, by their rank: from each corner's first to every other."""
+        """Between the chosen key frames, by their rank: from a corner's first to the next few.
+
+        The last of those starts anew, or a hover would tie its first key frame to every other.
+        """
         keys = [self.frames[at] for at in chosen]
-        ids = np.concatenate([key.ids for key in keys])
-        owners = np.repeat(np.arange(len(keys)), [len(key.ids) for key in keys])
-        pixels = np.concatenate([key.pixels for key in keys])
-        _, firsts, corner = np.unique(ids, return_index=True, return_inverse=True)
-        later = np.flatnonzero(firsts[corner] != np.arange(len(ids)))
-        ends = np.column_stack([firsts[corner[later]], later])
+        ids = np.concatenate([self.store.get(key.ids) for key in keys])
+        pixels = np.concatenate([self.store.get(key.pixels) for key in keys])
+        owners = np.repeat(np.arange(len(keys)), [key.corner_count for key in keys])
+        order = np.argsort(ids, kind="stable")
+        ages = np.arange(len(ids)) - np.searchsorted(ids[order], ids[order])
+        later = np.flatnonzero(ages)
+        ends = order[np.column_stack([later - 1 - (ages[later] - 1) % _LONGEST_TRACK, later])]
         _, pair, sizes = np.unique(
             owners[ends] @ (len(keys), 1), return_inverse=True, return_counts=True
         )
@@ -167,16 +175,16 @@ class _Follower:
         former = self.found.frames[-1]
         former.onward = _TO_PIXELS @ tracker.homography @ np.linalg.inv(_TO_PIXELS)
         self._store_trail()
-        self._tracker = CornerTracker(self._last_image, tracker.points, tracker.velocity)
-        self._add(frame, self._last_image, self._tracker.corners, former.ids[tracker.rows])
+        self._tracker = CornerTracker(self._last_image, tracker.refined_points(), tracker.velocity)
+        carried = self.found.store.get(former.ids)[tracker.rows]
+        self._add(frame, self._last_image, self._tracker.corners, carried)
         return self._tracker
 
     def _add(self, frame: int, image: np.ndarray, corners: np.ndarray, carried: np.ndarray) -> None:
         new_ids = self._next_id + np.arange(len(corners) - len(carried))
         self._next_id += len(new_ids)
-        stored = self.found.store.put(image)
-        key = KeyFrame(frame, stored, np.append(carried, new_ids), corners + _HALF_PIXEL)
-        self.found.frames.append(key)
+        arrays = image, np.append(carried, new_ids), corners + _HALF_PIXEL
+        self.found.frames.append(KeyFrame(frame, len(corners), *map(self.found.store.put, arrays)))
 
     def _store_trail(self) -> None:
         if self._trail:

@@ -18,6 +18,8 @@ _CORNERS = 150
 _MARGIN_PX = 8
 _FAINTEST = 0.5  # the squared gradient, in grey values, under which a corner is only noise
 _FINE_OFFSETS = np.arange(-4, 5) * 1.25
+_WIDE_OFFSETS = np.arange(-8, 9) * 1.75
+_MOST_REFINEMENT_PX = 0.8
 _COARSE_OFFSETS = np.arange(-4, 5) * 1.0
 _COARSER = 4
 _LEAST_CORRELATION = 0.8
@@ -72,6 +74,22 @@ class CornerTracker:
         self._accept(self.rows[found], points[found])
         self._last_image = image
         return True
+
+    def refined_points(self) -> np.ndarray:
+        """The `points` again, from wider patches: more exact, but too slow for every frame."""
+        corners = self.corners[self.rows]
+        reach_px = _WIDE_OFFSETS[-1] + 1
+        points, found = _Templates(self._key_image, corners, _WIDE_OFFSETS).find(
+            self._last_image,
+            np.arange(len(corners)),
+            self.points,
+            _steps(self.homography, corners),
+            3,
+        )
+        found &= np.abs(points - self.points) < _MOST_REFINEMENT_PX
+        for each in (corners, points):
+            found &= _is_inside(each, self._shape, reach_px)
+        return np.where(found, points, self.points)
 
     def _search(self, image: np.ndarray, motion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points in the image if it has moved like that, and which of them are sure."""
@@ -173,10 +191,12 @@ def _new_corners(image: np.ndarray, existing: np.ndarray) -> np.ndarray:
     return points[best[best >= len(existing)]]
 
 
-def _is_inside(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _is_inside(
+    points: np.ndarray, shape: tuple[int, ...], margin_px: float = _MARGIN_PX
+) -> np.ndarray:
     height, width = shape
-    is_across = np.abs(points.real - (width - 1) / 2) < width / 2 - _MARGIN_PX
-    return is_across & (np.abs(points.imag - (height - 1) / 2) < height / 2 - _MARGIN_PX)
+    is_across = np.abs(points.real - (width - 1) / 2) < width / 2 - margin_px
+    return is_across & (np.abs(points.imag - (height - 1) / 2) < height / 2 - margin_px)
 
 
 def _values(image: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -13,15 +13,24 @@ from ...geometry.camera import Camera
 from ...geometry.geodesy import offsets_from_places, places_from_offsets
 from ...geometry.lens import Brown, Lens
 
-_MOST_KEY_FRAMES = 120
-_OVERLAP = 24
+_MOST_KEY_FRAMES, _OVERLAP = 120, 24
+#: Photos are tied across their lines too, so a whole battery's worth stays together.
+_MOST_PHOTOS, _OVERLAP_OF_PHOTOS = 400, 60
 
 
-def parts_of(count: int) -> list[slice]:
+def parts_of(count: int, is_followed: bool) -> list[slice]:
     """Runs of equal length that cover so many key frames."""
-    parts = max(math.ceil((count - _OVERLAP) / (_MOST_KEY_FRAMES - _OVERLAP)), 1)
-    starts = np.linspace(0, count - _OVERLAP, parts + 1).round().astype(int).tolist()
-    return [slice(start, end + _OVERLAP) for start, end in zip(starts, starts[1:])]
+    most = _MOST_KEY_FRAMES if is_followed else _MOST_PHOTOS
+    overlap = _OVERLAP if is_followed else _OVERLAP_OF_PHOTOS
+    parts = max(math.ceil((count - overlap) / (most - overlap)), 1)
+    starts = np.linspace(0, count - overlap, parts + 1).round().astype(int).tolist()
+    return [slice(start, end + overlap) for start, end in zip(starts, starts[1:])]
+
+
+def outwards_from(is_source: Sequence[bool]) -> list[int]:
+    """The parts' numbers, by their distance from the nearest source, or else from the first."""
+    sources = [number for number, is_one in enumerate(is_source) if is_one] or [0]
+    return sorted(range(len(is_source)), key=lambda n: min(abs(n - other) for other in sources))
 
 
 def cross_faded(

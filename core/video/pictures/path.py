@@ -9,6 +9,7 @@ import numpy as np
 
 from ...alignment.observations import Exposure, positions
 from ...geometry.geodesy import Places, offsets_from_places
+from ...geometry.lens import Brown, Fisheye
 from ...geometry.video_camera import VideoCamera
 from ...progress import Progress, tracked
 from ..aligned_path import SIGMAS, AlignedPath
@@ -53,7 +54,8 @@ def path_through(
         flown = offsets_from_places(fixes.take(0), fixes.take(slice(1, None)))
         focals = frames.intrinsics_at(times_s)[:, 0]
         zooms = focals[1:] / focals[0]
-        places, rotations = poses_along(Stretch(first, last, key.pixels, trail, flown, zooms))
+        corners = keys.store.get(key.pixels)
+        places, rotations = poses_along(Stretch(first, last, corners, trail, flown, zooms))
         rows = table[key.frame + 1 : key.frame + 1 + len(trail)]
         rows[:] = np.linspace(_row(first), _row(last or first), len(trail) + 1)[1:]
         rows[:, _PLACE] = np.column_stack([places.lat, places.lon, places.elevation])
@@ -67,9 +69,15 @@ def path_through(
         table[:, _ROTATION].reshape(-1, 3, 3),
         table[:, _INTRINSICS] * np.tile(np.divide(size, frames.size), 2),
         size,
-        next(iter(exposures.values())).camera.lens.distortion,
+        _usual_distortion(list(exposures.values())),
     )
     return AlignedPath(known * step_s, step_s, cameras, table[:, _LEVEL], table[:, _SIGMAS])
+
+
+def _usual_distortion(exposures: list[Exposure]) -> Brown | Fisheye:
+    """Each part of a long video has fitted its own, and the path has one."""
+    curves = [exposure.camera.lens.distortion for exposure in exposures]
+    return sorted(curves, key=lambda curve: getattr(curve, "k1", 0.0))[len(curves) // 2]
 
 
 def _with_steady_levels(exposures: list[Exposure]) -> list[Exposure]:

@@ -11,7 +11,7 @@ import pytest
 
 from groundpin import Cancelled, GroundpinError, Settings, UsageError, track
 from groundpin.core.readers.video import ffmpeg
-from groundpin.core.video.pictures import aligning, choice, parts
+from groundpin.core.video.pictures import choice, key_frame_block, parts
 from groundpin.core.video.results import run_track
 from support.footage import (
     LAP_S,
@@ -24,7 +24,7 @@ from support.footage import (
     swaying,
     write_orthophoto,
 )
-from support.scene import SITE, Camera, metres_apart
+from support.scene import SITE, Camera, metres_apart, shifted
 from support.video import column, telemetry_row, write_table
 
 pytestmark = [
@@ -45,6 +45,7 @@ def hovering(time):
 
 
 FLIGHT, HOVER = Footage(tilting), Footage(hovering, seconds=6)
+LAPS = Footage(lap, fps=10, seconds=LAP_S)
 HOVER_LENS = Settings(focal_px=HOVER.lens.focal_px)
 
 
@@ -62,23 +63,92 @@ def tracked(folder, telemetry=None, **options):
     return track(telemetry or folder / "clip.SRT", folder / "boxes.txt", **options)
 
 
-def test_the_parts_of_a_long_video_join_without_a_jump(tmp_path, monkeypatch):
-    folder = Footage(lap, fps=10, seconds=LAP_S).write(tmp_path)
-    cuts = []
-    monkeypatch.setattr(parts, "_MOST_KEY_FRAMES", 18)
-    monkeypatch.setattr(parts, "_OVERLAP", 8)
-    monkeypatch.setattr(aligning, "parts_of", lambda n: cuts.extend(parts.parts_of(n)) or cuts)
-    result = tracked(folder)
+@pytest.fixture(scope="module")
+def laps(tmp_path_factory):
+    return LAPS.write(tmp_path_factory.mktemp("laps"))
+
+
+@pytest.fixture
+def part_sizes(monkeypatch):
+    """Parts are made short. This lists how many key frames each adjustment then had."""
+    sizes = []
+    orient = key_frame_block.orient
+    monkeypatch.setattr(parts, "_MOST_KEY_FRAMES", 14)
+    monkeypatch.setattr(parts, "_OVERLAP", 6)
+    monkeypatch.setattr(
+        key_frame_block, "orient", lambda e, *a, **k: sizes.append(len(e)) or orient(e, *a, **k)
+    )
+    return sizes
+
+
+def write_known_points(path, footage, frame, step=3):
+    pixels = footage.cameras[frame].pixels_from_points(PARKED)
+    seen = np.flatnonzero(np.isfinite(pixels[:, 0]))[::step]
+    places = SITE.geodetic_from_points(PARKED)
+    rows = [(frame + 1, *pixels[car], *places[car, :2]) for car in seen]
+    return write_table(path, "frame,u,v,lat,lon", rows), len(rows)
+
+
+def test_the_parts_of_a_long_video_join_without_a_jump(laps, part_sizes):
+    result = tracked(laps)
     misses_m, speeds_ms = parked_errors(result)
-    assert len(cuts) > 1 and "100% of the video" in " ".join(result.messages)
+    assert len(part_sizes) > 2 and "100% of the video" in " ".join(result.messages)
     assert (misses_m < result["error_major_m"]).all() and np.nanpercentile(speeds_ms, 99) < 0.15
 
 
+def test_known_points_in_one_part_hold_the_others_too(laps, part_sizes, tmp_path):
+    """The GPS is 2.5 m off, and the points are seen only in the last part."""
+    off = replace(LAPS, camera_at=lambda time: shifted(lap(time), east=2, north=-1.5))
+    off.write_subtitles(tmp_path / "off.SRT")
+    gcps, count = write_known_points(tmp_path / "known.csv", LAPS, 190)
+    result = tracked(laps, tmp_path / "off.SRT", video=laps / "clip.MP4", gcps=gcps)
+    misses_m, _ = parked_errors(result)
+    assert max(part_sizes) <= 15
+    assert np.median(misses_m[result["time_s"] < 5]) < 0.7
+    assert (misses_m < result["error_major_m"]).all()
+    assert f"{count} points of known.csv hold the video" in " ".join(result.messages)
+
+
+def test_a_turning_hover_keeps_its_height_and_passes_on_its_given_heading(
+    tmp_path, part_sizes, monkeypatch
+):
+    def turning(time):
+        return shifted(hovering(time), yaw=60 * time)
+
+    folder = Footage(turning, seconds=10, lag_s=0).write(tmp_path)
+    settings = replace(HOVER_LENS, yaw=130, pitch=-90)
+    result = tracked(folder, video=folder / "clip.MP4", settings=settings)
+    misses_m, _ = parked_errors(result)
+    assert len(part_sizes) > 2 and "100% of the video" in " ".join(result.messages)
+    assert misses_m.max() < 2.5 and (misses_m < result["error_major_m"]).all()
+    monkeypatch.undo()
+    in_one_part = tracked(folder, video=folder / "clip.MP4", settings=settings)
+    assert parked_errors(in_one_part)[0].max() < 2.5
+
+
 @pytest.mark.parametrize("count", [1, 24, 120, 121, 1000])
-def test_parts_cover_every_key_frame_and_stay_short(count):
-    rows = [range(count)[part] for part in parts.parts_of(count)]
+@pytest.mark.parametrize(("is_followed", "most"), [(True, 121), (False, 401)])
+def test_parts_cover_every_key_frame_and_stay_short(count, is_followed, most):
+    rows = [range(count)[part] for part in parts.parts_of(count, is_followed)]
     assert {row for part in rows for row in part} == set(range(count))
-    assert max(map(len, rows)) <= 121
+    assert max(map(len, rows)) <= most
+
+
+def test_a_steady_orbit_feigns_no_clock_offset(tmp_path):
+    def orbiting(time):
+        angle = 0.16 * time
+        return Camera(-50 * np.sin(angle), -50 * np.cos(angle), 60, np.degrees(angle), -50)
+
+    result = tracked(Footage(orbiting, fps=5, seconds=16, lag_s=0).write(tmp_path))
+    assert parked_errors(result)[0].max() < 0.5
+
+
+def test_a_fix_each_second_that_every_frame_repeats(flight, tmp_path):
+    held = replace(FLIGHT, camera_at=lambda time: tilting(np.floor(time + 0.301) - 0.3))
+    held.write_subtitles(tmp_path / "held.SRT")
+    result = tracked(flight, tmp_path / "held.SRT", video=flight / "clip.MP4")
+    misses_m, _ = parked_errors(result)
+    assert np.median(misses_m) < 0.6 and (misses_m < result["error_major_m"]).all()
 
 
 def test_a_turning_swaying_flight_with_only_position_and_height(flight):
@@ -136,14 +206,13 @@ def test_a_hovering_drone_with_its_first_heading_stands_still(hover):
 
 
 def test_a_hovering_drone_gets_its_heading_from_known_points(hover, tmp_path):
-    pixels = HOVER.cameras[20].pixels_from_points(PARKED)
-    seen = np.flatnonzero(np.isfinite(pixels[:, 0]))[::3]
-    rows = [(21, *pixels[car], *SITE.geodetic_from_points(PARKED[car])[0, :2]) for car in seen]
-    gcps = write_table(tmp_path / "known.csv", "frame,u,v,lat,lon", rows)
+    gcps, _ = write_known_points(tmp_path / "known.csv", HOVER, 20)
     result = tracked(hover, gcps=gcps, settings=HOVER_LENS)
     assert np.median(parked_errors(result)[0]) < 0.3
     assert any("points of known.csv hold the video" in said for said in result.messages)
-    write_table(gcps, "frame,u,v,lat,lon", [(999, *rows[0][1:])])
+    write_table(
+        gcps, "frame,u,v,lat,lon", [(999, 10, 10, *SITE.geodetic_from_points(PARKED[0])[0, :2])]
+    )
     with pytest.raises(GroundpinError, match="line 2: the video has no such frame"):
         tracked(hover, gcps=gcps, settings=HOVER_LENS)
 
