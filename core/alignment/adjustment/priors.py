@@ -67,7 +67,15 @@ class Priors:
     jumped: np.ndarray  # (N,) True for fixes of a stretch in which the GPS was off: see `jumps.py`
 
     def sigmas(self, block: Block) -> np.ndarray:
-        return self.assumed * self.scales[block.tags.flights]
+        """(N, EACH). An error that the tags did not foresee comes on top of each photo's own.
+
+        In proportion, it would leave the flight hanging on the few that claim to be the best.
+        """
+        scales = self.scales[block.tags.flights]
+        usual = block.tags.flight_medians(self.assumed)[block.tags.flights]
+        return np.hypot(
+            self.assumed * np.minimum(scales, 1), usual * np.sqrt(np.maximum(scales**2 - 1, 0))
+        )
 
     @property
     def flight_sigmas(self) -> np.ndarray:

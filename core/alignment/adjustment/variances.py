@@ -34,7 +34,7 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
     variances = np.einsum("nik,nik->ni", jacobians @ covariances, jacobians)
     redundancies = np.clip(1 - priors.weights(block) * variances, 0, 1)
     redundancies[priors.jumped, u.HORIZONTAL] = 0
-    normalised = priors.residuals(block) / priors.assumed
+    normalised = priors.residuals(block) / priors.sigmas(block) * priors.scales[block.tags.flights]
     no_heading = block.tags.guessed(HEADING)
     scales, runs = np.ones((2, *priors.scales.shape))
     for flight, rows in enumerate(block.tags.flight_rows):
