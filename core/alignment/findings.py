@@ -15,7 +15,7 @@ from .adjustment.priors import usual_lags_m
 from .alignment import CAMERA_SETTINGS, Alignment, median_gaps_m
 from .control_points import REMARKS, Residual
 from .matching.trials import NOT_TILTED, ON_ITS_LEFT, ON_ITS_RIGHT, REVERSED, UPSIDE_DOWN
-from .observations import POSITION, rows_by_value
+from .observations import POSITION, STALE, rows_by_value
 from .tag_errors import FlightErrors, metres
 
 #: Why a photo keeps its tags, by its status.
@@ -44,7 +44,7 @@ _UNPLACED = Notice(
 )
 _STRAYED = Notice(
     "strayed",
-    "Not aligned: other photos show the same ground about {gap} from where its tags put it, but "
+    "Not aligned: other photos show the same ground up to {gap} from where its tags put it, but "
     "too few agree on that to overrule them. The tags are kept, with wider ellipses. Pin from "
     "another photo, or add known points.",
 )
@@ -101,14 +101,18 @@ def _agreement(alignment: Alignment) -> Iterator[str]:
     gaps_m = alignment.gaps_of("ok")
     groups = _aligned_by(alignment, alignment.groups)
     before, after = median_gaps_m(gaps_m)
-    if len(groups) > 1 and len(alignment.ties):
+    thermal = alignment.orientation.fit.block.tags.thermal
+    if len(groups) == 2 and {thermal[rows].mean() for rows in groups} == {0, 1}:
+        yield "The thermal and the colour photos are aligned apart, and only their GPS joins them."
+    elif len(groups) > 1 and len(alignment.ties):
         yield _untied_groups(alignment, groups)
     if np.isfinite(after):
+        is_same = np.isnan(before) or metres(before) == metres(after)
         yield Message(
             "{who} to {after}{was} (median of {count:,} ties kept out of the fit).",
             who=Message("Within a group, photos agree" if len(groups) > 1 else "Photos now agree"),
             after=metres(after),
-            was="" if np.isnan(before) else Message(", from {before}", before=metres(before)),
+            was="" if is_same else Message(", from {before}", before=metres(before)),
             count=len(gaps_m),
         )
     loose = int((alignment.aligned & ~alignment.anchored).sum())
@@ -194,7 +198,8 @@ def _moved_far(alignment: Alignment) -> Iterator[str]:
     guessed = fit.block.tags.guessed(POSITION)
     strays_m = np.hypot(*fit.priors.residuals(fit.block)[:, u.HORIZONTAL].T)
     usual_m = np.maximum(fit.priors.sigmas(fit.block), fit.priors.assumed)[:, u.NORTH]
-    jumped = (strays_m > np.maximum(_JUMP_SIGMAS * usual_m, _LEAST_JUMP_M)) | fit.priors.jumped
+    outvoted = fit.priors.jumped & ~fit.block.tags.guessed(STALE)
+    jumped = (strays_m > np.maximum(_JUMP_SIGMAS * usual_m, _LEAST_JUMP_M)) | outvoted
     jumped &= ~guessed
     if names := _names(alignment, jumped):
         yield Message(
@@ -203,7 +208,7 @@ def _moved_far(alignment: Alignment) -> Iterator[str]:
             names=list_in_brief(names),
             distance=metres(float(strays_m[jumped & alignment.aligned].max())),
         )
-        if fit.priors.jumped[~alignment.anchored].sum() > _MANY_JUMPED * alignment.aligned.sum():
+        if outvoted[~alignment.anchored].sum() > _MANY_JUMPED * alignment.aligned.sum():
             yield (
                 "The fixes that are in the majority were believed. If it is they that are wrong, "
                 "the whole flight is off by as much: check a known point."
@@ -223,8 +228,8 @@ def _unseen_lag(alignment: Alignment) -> Iterator[str]:
     unseen = lags_m > np.maximum(_UNSEEN * usual_lags_m(tags), tags.sigma("position_m"))
     unseen &= tags.travels.any(axis=1) & alignment.orientation.fitted
     for rows in tags.flight_rows:  # a poor GPS hides a lag too, however the flight turns
-        ways = tags.travels[rows[unseen[rows]]]
-        unseen[rows] &= np.linalg.norm(ways.sum(axis=0)) > _ONE_WAY * len(ways)
+        ways = tags.travels[rows[alignment.orientation.fitted[rows]]]
+        unseen[rows] &= np.linalg.norm(ways.sum(axis=0)) > _ONE_WAY * ways.any(axis=1).sum()
     if count := int(unseen.sum()):
         yield Message(
             "A line flown one way cannot show a shutter that lags its GPS ({photos}). Add a "
@@ -276,8 +281,8 @@ def _left_out(alignment: Alignment) -> Iterator[str]:
         shot: _UNPLACED if status == "no_match" and not shot.view else kept.get(status)
         for shot, status in zip(shots, alignment.statuses)
     }
-    for at, stray_m in alignment.strays_m.items():
-        notices[shots[at]] = _STRAYED.fill(gap=metres(stray_m))
+    strayed = _STRAYED.fill(gap=metres(max(alignment.strays_m.values(), default=0)))
+    notices.update({shots[at]: strayed for at in alignment.strays_m})
     named = (
         (shot.name, notices.get(shot, kept["no_ground"] if shot.view else None))
         for shot in alignment.overlaps.survey.shots

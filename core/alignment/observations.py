@@ -21,6 +21,7 @@ WORKING_PIXELS = 330_000
 #: ALTITUDE is one from an ordinary GPS or from nothing, HEIGHT the height above the ground.
 POSITION, ALTITUDE, HEIGHT, HEADING, TILT = "position", "altitude", "height", "heading", "tilt"
 FOCAL = "focal"
+STALE = "stale"  # a fix that only repeats the one before
 
 
 @dataclass(frozen=True, eq=False)

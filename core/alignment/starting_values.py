@@ -21,8 +21,8 @@ from ..settings import Settings
 from ..survey.overrides import merged
 from ..survey.shot import Shot
 from ..survey.survey import Survey, survey_from_photos
-from .observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, TILT, Exposure, rows_by_value
-from .travel import with_travel
+from .observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, STALE, TILT, Exposure, positions, rows_by_value
+from .travel import rows_in_time_order, with_travel
 
 _GRID = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 5)] * 2), axis=-1).reshape(-1, 2)
 _LEAST_HEIGHT_M = 1.0
@@ -35,6 +35,7 @@ _LEAST_POSITION_SIGMA_M = 20.0
 _GUESSED_TILT_DEG = 20.0
 _USUAL_FOCAL_IN_WIDTHS = 0.8  # a 28 mm lens on 35 mm film
 _SAME_ZOOM = 0.025
+_LOOKS_DOWN_DEG = -30.0
 _LEAST_FLIGHT, _LEAST_TRACK_M = 4, 20.0  # photos and metres that can show an angle by themselves
 _GUESSES = {"lat": POSITION, "yaw": HEADING, "pitch": TILT, "focal_px": FOCAL, "height": HEIGHT}
 _SOLVED_FOR = {"no_yaw", "no_pitch", "no_height", "no_lens"}
@@ -62,7 +63,7 @@ def exposures_from_survey(survey: Survey) -> tuple[list[Shot], list[Exposure]]:
         raise GroundpinError(
             "The terrain model has no heights under these photos. Use another, or level ground."
         )
-    return shots, with_travel(_with_one_guessed_level(exposures))
+    return shots, with_travel(_with_stale_fixes(_with_one_guessed_level(exposures)))
 
 
 def unusable_report(survey: Survey, aligning: Sequence[Shot] = ()) -> list[str]:
@@ -84,9 +85,10 @@ def _guesses(survey: Survey) -> tuple[dict[Path, Pose], list[set[str]]]:
         photos = [survey.shots[row].photo for row in rows]
         places = _interpolated_places(photos)
         height_m = _likely_height_m(photos)
-        unset = _unset(photos)
+        zeros_are_unset = _zeros_are_unset(photos)
         typed = _typed(survey.settings, photos)
         for at, (row, photo) in enumerate(zip(rows, photos)):
+            unset = zeros_are_unset and not any((photo.yaw, photo.pitch, photo.roll))
             values = _missing_values(survey.shots[row], places.get(at, {}), height_m, unset)
             guessed[row] = typed | {_GUESSES[name] for name in values if name in _GUESSES}
             if any(doubt.code == "course_yaw" for _, doubt in photo.doubts):
@@ -99,13 +101,13 @@ def _guesses(survey: Survey) -> tuple[dict[Path, Pose], list[set[str]]]:
 
 
 def _missing_values(
-    shot: Shot, place: dict[str, Any], height_m: float, unset: set[str]
+    shot: Shot, place: dict[str, Any], height_m: float, unset: bool
 ) -> dict[str, Any]:
     photo = shot.photo
     values = dict(place)
-    if photo.yaw is None or HEADING in unset:
+    if photo.yaw is None or unset:
         values["yaw"] = 0.0
-    if photo.pitch is None or TILT in unset:
+    if photo.pitch is None or unset:
         values.update(pitch=-90.0, roll=0.0)
     if photo.lens is None and photo.width:
         values["focal_px"] = _USUAL_FOCAL_IN_WIDTHS * max(photo.width, photo.height)
@@ -115,7 +117,10 @@ def _missing_values(
 
 
 def _typed(settings: Settings, photos: Sequence[Photo]) -> set[str]:
-    """One angle that was typed for a whole flight is a guess, unless its deviation is given too."""
+    """One angle that was typed for a whole flight is a guess, unless its deviation is given too.
+
+    So is a heading of exactly 0 throughout.
+    """
     placed = [photo for photo in photos if photo.lat is not None and photo.lon is not None]
     if len(placed) < _LEAST_FLIGHT:
         return set()
@@ -123,16 +128,18 @@ def _typed(settings: Settings, photos: Sequence[Photo]) -> set[str]:
     if np.abs(offsets_from_places(places.take(0), places)).max() < _LEAST_TRACK_M:
         return set()
     angles = {
-        HEADING: (settings.yaw, settings.sigma_yaw),
+        HEADING: (0.0 if all(photo.yaw == 0 for photo in photos) else settings.yaw, settings.sigma_yaw),
         TILT: (settings.pitch, settings.sigma_tilt),
     }
     return {name for name, (angle, sigma) in angles.items() if angle is not None and sigma is None}
 
 
-def _unset(photos: Sequence[Photo]) -> set[str]:
-    """Angles that are exactly 0 in all of a flight's photos were never measured."""
-    angles = [(photo.yaw, photo.pitch, photo.roll) for photo in photos if photo.pitch is not None]
-    return {HEADING, TILT} if angles and not any(map(any, angles)) else set()
+def _zeros_are_unset(photos: Sequence[Photo]) -> bool:
+    """Three angles of exactly 0 were never measured, unless the rest of the flight looks ahead."""
+    told = [p.pitch for p in photos if p.pitch is not None and any((p.yaw, p.pitch, p.roll))]
+    if told:
+        return max(told) < _LOOKS_DOWN_DEG
+    return any(photo.pitch is not None for photo in photos)
 
 
 def _has_rough_altitude(photo: Photo, pose: Pose | None) -> bool:
@@ -233,6 +240,26 @@ def _camera_flights(survey: Survey, start: Survey) -> list[int]:
             count += 1
         numbers.append(number)
     return numbers
+
+
+def _with_stale_fixes(exposures: Sequence[Exposure]) -> list[Exposure]:
+    """A receiver that is slow, coarse or has lost its satellites repeats its last fix.
+
+    Such photos would shrink the flight to one spot. The bands of one moment are no repeats, and nor
+    is a flight that only hovers.
+    """
+    result = list(exposures)
+    for rows in rows_in_time_order(exposures):
+        places = positions([exposures[row] for row in rows])
+        if np.abs(offsets_from_places(places.take(0), places)[:, :2]).max() < _LEAST_TRACK_M:
+            continue
+        since_s: dict[tuple[float, float], float] = {}
+        for row, fix in zip(rows, zip(places.lat.tolist(), places.lon.tolist())):
+            exposure = exposures[row]
+            since_s = {fix: since_s.get(fix, exposure.time_s)}
+            if exposure.time_s > since_s[fix] and POSITION not in exposure.guessed:
+                result[row] = replace(exposure, guessed=exposure.guessed | {STALE})
+    return result
 
 
 def _with_one_guessed_level(exposures: Sequence[Exposure]) -> list[Exposure]:

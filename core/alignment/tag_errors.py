@@ -22,6 +22,7 @@ _LARGE_RISE = 0.1  # of the height
 _ANY_FOCAL = 0.3  # a focal length or a height less sure than this share has not been found
 _POOR = 2.0  # times the assumed deviation
 _POOR_ALTITUDE_M = 3.0
+_LEAST_SHIFT_M = 0.5
 _LEAST_SHUTTER_PX = 0.5  # at the working size
 _UNSEEN_PX = 1.5  # a misfit across a photo that its pose and its lens can take up
 
@@ -46,8 +47,8 @@ class FlightErrors:
 
     def sentences(self) -> list[str]:
         findings = (
-            self._compass, self._height, self._tilt, self._gps, self._altitude, self._lag,
-            self._lens, self._shutter, self._slope, self._one_spot,
+            self._compass, self._height, self._tilt, self._gps, self._shift, self._altitude,
+            self._lag, self._lens, self._shutter, self._slope, self._one_spot,
         )  # fmt: skip
         return [sentence for finding in findings for sentence in finding()]
 
@@ -154,6 +155,22 @@ class FlightErrors:
             yield Message(
                 "The GPS positions scatter by about {scatter} around those that the pictures give.",
                 scatter=metres(scatter_m),
+            )
+
+    def _shift(self) -> Iterator[str]:
+        """Without known points, only another flight can show that one GPS is off as a whole."""
+        groups = self._fit.groups
+        others = np.unique(self._tags.flights[np.isin(groups, groups[self._rows])])
+        shifts = self._block.shared[others, u.HORIZONTAL] - self._shared[u.HORIZONTAL]
+        apart_m = float(np.hypot(*shifts.T).max())
+        sigmas_m = self._fit.priors.shared_sigmas[others, u.NORTH]
+        least_m = max(_SURE * float(np.hypot(sigmas_m.max(), sigmas_m.min())), _LEAST_SHIFT_M)
+        is_first = self._tags.flights[self._rows[0]] == others[0]
+        if is_first and apart_m > least_m and not self._alignment.anchored[self._rows].any():
+            yield Message(
+                "Its GPS and that of another flight differ by {distance}. The photos are joined, "
+                "but only a known point can show which GPS is right.",
+                distance=metres(apart_m),
             )
 
     def _altitude(self) -> Iterator[str]:

@@ -22,6 +22,7 @@ from ..observations import (
     FOCAL,
     HEADING,
     HEIGHT,
+    STALE,
     ControlPoints,
     Exposure,
     Ties,
@@ -185,7 +186,7 @@ def _against_track(
     tags = block.tags
     photos = pairs.photos
     drawn = (pairs.centres * turns[photos]) @ (1, -1)
-    noise_m = tags.sigma("position_m") + 0.02 * block.heights
+    noise_m = tags.sigma("position_m") + np.where(tags.guessed(STALE), 1, 0.02) * block.heights
     most_scale = _MOST_GUESSED_SCALE if tags.guessed(HEIGHT)[photos].any() else _MOST_SCALE
     overall, fits = _laid_on_track(drawn, pairs.flown, noise_m[photos].max(axis=1), most_scale)
     if not overall or fits.all():

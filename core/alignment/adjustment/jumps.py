@@ -29,8 +29,9 @@ def without_jumped_fixes(priors: Priors, block: Block, groups: np.ndarray) -> Pr
     fitted = fixes + block.own[:, u.HORIZONTAL] @ (1, 1j)
     jumped = np.zeros(len(block), dtype=bool)
     for flight, in_order in enumerate(tags.flight_rows):
-        for members in rows_by_value(groups[in_order]).values():
-            rows = in_order[members]
+        fresh = in_order[~priors.jumped[in_order]]
+        for members in rows_by_value(groups[fresh]).values():
+            rows = fresh[members]
             if len(rows) < _LEAST_PHOTOS:
                 continue
             sigma_m = float(np.median(priors.assumed[rows, u.NORTH]))
@@ -45,7 +46,7 @@ def without_jumped_fixes(priors: Priors, block: Block, groups: np.ndarray) -> Pr
     scales = priors.scales.copy()
     runs = priors.runs.copy()
     scales[tags.flights[jumped], u.HORIZONTAL] = runs[tags.flights[jumped], u.HORIZONTAL] = 1
-    return replace(priors, jumped=jumped, scales=scales, runs=runs)
+    return replace(priors, jumped=jumped | priors.jumped, scales=scales, runs=runs)
 
 
 def _between_steps(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.lens import PINHOLE, Brown
-from ..observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, TILT
+from ..observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, STALE, TILT
 from . import unknowns as u
 from .normal_equations import Equations
 from .tags import RTK_M, TaggedValues
@@ -64,7 +64,7 @@ class Priors:
     scales: np.ndarray
     runs: np.ndarray
     untilted: np.ndarray  # (flights,) True where every photo's tilt is the same guess
-    jumped: np.ndarray  # (N,) True for fixes of a stretch in which the GPS was off: see `jumps.py`
+    jumped: np.ndarray  # (N,) True for fixes that are stale, or that `jumps.py` outvoted
 
     def sigmas(self, block: Block) -> np.ndarray:
         """(N, EACH). An error that the tags did not foresee comes on top of each photo's own.
@@ -197,7 +197,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     own_sigmas[relative[:, u.DOWN], u.DOWN] = _USUAL_CLIMB
     is_matched = np.array([not exposure.is_followed for exposure in tags.exposures])
     untilted = tags.flight_medians(tags.guessed(TILT) & is_matched) > 0.5
-    jumped = np.zeros(len(block), dtype=bool)
+    jumped = tags.guessed(STALE)
     return Priors(
         coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones, untilted,
         jumped,
