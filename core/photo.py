@@ -100,3 +100,5 @@ class Pose:
     tie_group: float | None = None  # a whole number, equal for photos that ties join
     sigma_own: float | None = None  # of north and of east, of its pins against its tie group's
     replaced_height: float | None = None  # the height setting that an alignment began with
+    fisheye_k1: float | None = None  # of θ³ in a fisheye's curve, as in OpenCV
+    fisheye_k2: float | None = None  # of θ⁵

@@ -80,5 +80,8 @@ def _angles(rotation: np.ndarray) -> tuple[float, float, float]:
 
 
 def _lens_values(lens: Lens) -> dict[str, Any]:
-    curve = asdict(lens.distortion) if isinstance(lens.distortion, Brown) else {}
+    if isinstance(lens.distortion, Brown):
+        curve = asdict(lens.distortion)
+    else:
+        curve = dict(zip(("fisheye_k1", "fisheye_k2"), lens.distortion.terms))
     return {"focal_px": lens.fx, "focal_y_px": lens.fy, "cx": lens.cx, "cy": lens.cy, **curve}

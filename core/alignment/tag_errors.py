@@ -221,7 +221,10 @@ class FlightErrors:
             )
         terms = [u.K1, u.P1, u.P2]
         least = np.maximum((0.03, 0.003, 0.003), _SURE * self._sigmas[terms])
-        if (np.abs(self._shared[terms]) > least).any():
+        both = (self._tags.exposures, self._alignment.overlaps.exposures)
+        if len({type(each[self._rows[0]].camera.lens.distortion) for each in both}) > 1:
+            yield "The lens is a fisheye, which its tags do not tell, and that is corrected."
+        elif (np.abs(self._shared[terms]) > least).any():
             yield "The lens distorts otherwise than its tags tell, and that is corrected."
 
     def _shutter(self) -> Iterator[str]:

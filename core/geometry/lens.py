@@ -76,6 +76,16 @@ class Fisheye:
 
     coefficients: tuple[float, ...] = ()
 
+    @property
+    def terms(self) -> tuple[float, float]:
+        """c₂ and c₄, which OpenCV calls k1 and k2."""
+        padded = (*self.coefficients, 0.0, 0.0, 0.0, 0.0)
+        return padded[1], padded[3]
+
+    def with_terms(self, k1: float, k2: float) -> Fisheye:
+        first, _, third = (*self.coefficients, 0.0, 0.0, 0.0)[:3]
+        return Fisheye((first, k1, third, k2, *self.coefficients[4:]))
+
     def project(self, directions: np.ndarray) -> np.ndarray:
         aside = np.maximum(np.hypot(directions[:, 1], directions[:, 2]), 1e-300)
         radius = np.interp(np.arctan2(aside, directions[:, 0]), *_fisheye_curve(self))

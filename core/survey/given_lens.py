@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.lens import PINHOLE, Brown, Lens, focal_from_35mm
+from ..geometry.lens import PINHOLE, Brown, Fisheye, Lens, focal_from_35mm
 from ..notices import Notice
 from ..photo import Photo, Pose
 from ..settings import LENS_SETTINGS, Settings
@@ -79,6 +79,9 @@ def lens_from_pose(pose: Pose, size: Size, tagged: Lens | None) -> Lens | None:
     if terms:
         before = lens.distortion if isinstance(lens.distortion, Brown) else PINHOLE
         changes["distortion"] = replace(before, **terms)
+    elif pose.fisheye_k1 is not None or pose.fisheye_k2 is not None:
+        curve = lens.distortion if isinstance(lens.distortion, Fisheye) else Fisheye()
+        changes["distortion"] = curve.with_terms(pose.fisheye_k1 or 0.0, pose.fisheye_k2 or 0.0)
     return replace(lens, **changes) if changes else lens
 
 

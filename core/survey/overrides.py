@@ -187,7 +187,7 @@ def _with_lens(photo: Photo, lens: Lens | None, pose: Pose) -> Photo:
 def _left_of(doubt: Notice, pose: Pose) -> Notice | None:
     """What remains of a doubt about the lens, once the pose's values are in force."""
     if doubt in (DISTORTED, FISHEYE):
-        return None if _given(pose, DISTORTION) else doubt
+        return None if _given(pose, (*DISTORTION, "fisheye_k1", "fisheye_k2")) else doubt
     if pose.focal_px is None and doubt != CENTRE_ASSUMED:
         return doubt
     centred = pose.cx is None or pose.cy is None

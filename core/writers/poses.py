@@ -16,7 +16,7 @@ from ..stamps import stamp_of, stamp_of_terrain
 _DECIMALS = {
     **dict.fromkeys(("lat", "lon"), 10),
     **dict.fromkeys(("yaw", "pitch", "roll"), 7),
-    **dict.fromkeys(("k1", "k2", "p1", "p2", "k3"), 10),
+    **dict.fromkeys(("k1", "k2", "p1", "p2", "k3", "fisheye_k1", "fisheye_k2"), 10),
 }
 _ALWAYS = ("lat", "lon", "altitude", "yaw", "pitch", "roll")
 _ALIGNED = Field("aligned", "flag", "The yaw was fitted, so compass corrections do not apply")

@@ -65,7 +65,8 @@ def position_floors_m(fit: Fit, disputed_m: float) -> np.ndarray:
         if held.any():  # points from one map share its error too
             floors_m[rows] = max(known_m[held].min(), min(disputed_m / 2, best_gps_m))
         else:  # and fixes that scatter about the fit leave its place in doubt
-            floors_m[rows] = np.hypot(best_gps_m, np.median(strays_m[rows]) / len(rows) ** 0.5)
+            used = rows if fit.priors.jumped[rows].all() else rows[~fit.priors.jumped[rows]]
+            floors_m[rows] = np.hypot(best_gps_m, np.median(strays_m[used]) / len(used) ** 0.5)
             floors_m[rows] = np.hypot(floors_m[rows], _between_flights_m(fit, rows, gps_m))
     return floors_m
 

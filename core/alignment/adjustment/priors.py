@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry.lens import PINHOLE, Brown
+from ...geometry.lens import PINHOLE, Brown, Fisheye
 from ..observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, STALE, TILT
 from . import unknowns as u
 from .normal_equations import Equations
@@ -37,6 +37,7 @@ _GUESSED_PITCH, _GUESSED_ROLL, _GUESSED_OWN_TILT = np.radians([20, 4, 4])
 #: let those errors outvote the tags, so the lens's priors are tightened in step.
 _TIES_FOR_A_LENS, _MOST_CROWD = 80, 50
 _ANY_FOCAL = 0.5
+_LENS_SHARES = {PINHOLE: 0.03, Fisheye(): 0.15}
 _FIXED = 1e-6
 _JUMPED_WEIGHT = 1e-3
 _TAIL = 2.5  # deviations at which a robust weight has halved
@@ -301,11 +302,14 @@ def _flight_sigmas(block: Block, heights: np.ndarray, datum_known: bool) -> np.n
 
 
 def _lens_sigmas(block: Block) -> np.ndarray:
-    """(N, 9) of the LENS. Distortion may move a corner by 3%, or by 0.5% if it is calibrated."""
+    """(N, 9) of the LENS. Distortion may move a corner by 3%, or by 0.5% if it is calibrated.
+
+    A fisheye that is only taken to be equidistant may be much further from that.
+    """
     tags = block.tags
     lenses = [exposure.camera.lens for exposure in tags.exposures]
     corner = np.array([np.hypot(lens.width, lens.height) / (2 * lens.fx) for lens in lenses])
-    share = np.array([0.03 if lens.distortion == PINHOLE else 0.005 for lens in lenses])
+    share = np.array([_LENS_SHARES.get(lens.distortion, 0.005) for lens in lenses])
     is_brown = np.array([isinstance(lens.distortion, Brown) for lens in lenses])
     centre = 0.007 * corner
     zoom = np.exp(block.of_flight[:, u.FOCAL] * tags.guessed(FOCAL))
@@ -314,11 +318,11 @@ def _lens_sigmas(block: Block) -> np.ndarray:
     curve = [
         share / corner**2,
         share / 2 / corner**4,
-        tangential,
-        tangential,
-        share / 8 / corner**6,
+        tangential * is_brown,
+        tangential * is_brown,
+        share / 8 / corner**6 * is_brown,
     ]
     aspect = np.full(len(lenses), 0.001)
     return np.column_stack(
-        [tags.sigma("focal_ratio"), aspect, centre, centre, *curve * is_brown[None]]
+        [tags.sigma("focal_ratio"), aspect, centre, centre, *curve]
     )

@@ -48,10 +48,10 @@ def projected(block: Block, photos: np.ndarray, directions: np.ndarray) -> Proje
         tagged = block.tags.lenses[number][0]
         focal = np.array([lens.fx, lens.fy])
         if isinstance(lens.distortion, Brown):
-            points, slopes, per_coefficient, valid[rows] = _brown(lens.distortion, directions[rows])
-            per_lens[rows, :, u.K1 - u.FOCAL :] = per_coefficient * focal[:, None]
+            points, slopes, per_term, valid[rows] = _brown(lens.distortion, directions[rows])
         else:
-            points, slopes, valid[rows] = _fisheye(lens.distortion, directions[rows])
+            points, slopes, per_term, valid[rows] = _fisheye(lens.distortion, directions[rows])
+        per_lens[rows, :, u.K1 - u.FOCAL :] = per_term * focal[:, None]
         pixels[rows] = points * focal + (lens.cx, lens.cy)
         per_direction[rows] = slopes * focal[:, None]
         per_lens[rows, :, 0] = points * focal
@@ -119,8 +119,10 @@ def _brown(
     return points, (slopes / forward).transpose(2, 0, 1), per_coefficient, valid & (radial > 0)
 
 
-def _fisheye(curve: Fisheye, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(M, 2) image points, their derivatives by direction, and whether they hold."""
+def _fisheye(
+    curve: Fisheye, directions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The same as `_brown`."""
     forward = directions[:, 0]
     aside = np.maximum(np.hypot(*directions[:, 1:].T), 1e-12)
     outward = directions[:, 1:] / aside[:, None]
@@ -133,7 +135,9 @@ def _fisheye(curve: Fisheye, directions: np.ndarray) -> tuple[np.ndarray, np.nda
     slopes = (outward * slope[:, None])[:, :, None] * per_angle[:, None]
     around = np.eye(2) - outward[:, :, None] * outward[:, None]
     slopes[:, :, 1:] += around * (radius / aside)[:, None, None]
-    return outward * radius[:, None], slopes, slope > 2 * _LEAST_SLOPE
+    per_coefficient = np.zeros((len(angle), 2, 5))
+    per_coefficient[:, :, :2] = outward[:, :, None] * angle[:, None, None] ** (3, 5)
+    return outward * radius[:, None], slopes, per_coefficient, slope > 2 * _LEAST_SLOPE
 
 
 def _pseudo_inverse(matrices: np.ndarray) -> np.ndarray:

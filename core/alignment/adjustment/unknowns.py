@@ -22,7 +22,7 @@ EACH = 7
 # moves cameras and ground together.
 FOCAL, ASPECT = 7, 8  # logarithms: of both focal lengths, and of fy over fx
 CX, CY = 9, 10  # in focal lengths
-K1, K2, P1, P2, K3 = range(11, 16)
+K1, K2, P1, P2, K3 = range(11, 16)  # a fisheye has only the first two
 READOUT = 16  # seconds from the first row of pixels to the last
 FALL_NORTH, FALL_EAST = 17, 18  # metres by which the ground falls in each metre
 TURNED_ROLL, TURNED_PITCH = 19, 20  # photos that were turned may lean their own way
@@ -176,6 +176,8 @@ def _corrected(lens: Lens, shared: np.ndarray) -> Lens:
     curve = lens.distortion
     if isinstance(curve, Brown):
         curve = Brown(**{n: getattr(curve, n) + float(shared[k]) for n, k in _COEFFICIENTS.items()})
+    else:
+        curve = curve.with_terms(*(shared[[K1, K2]] + curve.terms).tolist())
     fx = lens.fx * float(np.exp(shared[FOCAL]))
     fy = lens.fy * float(np.exp(shared[FOCAL] + shared[ASPECT]))
     cx = lens.cx + lens.fx * float(shared[CX])

@@ -20,7 +20,7 @@ from ..observations import HEADING, Exposure, Ties, rows_by_value
 from .candidates import Footprints, Pair
 from .matcher import Matcher, Matches, Reader, ties_from_matches
 from .retrieval import Signature, look_alikes
-from .trials import NOT_TILTED, TRIALS, better_on_trial
+from .trials import NOT_TILTED, TRIALS, better_on_trial, with_fisheyes
 
 _COARSER = 2.5
 _ROUGH_TIES = 12  # of each pair
@@ -46,7 +46,11 @@ class Tied:
 def tie_photos(exposures: Sequence[Exposure], read: Reader, progress: Progress) -> Tied:
     tying = _Tying(exposures, read)
     tying.search_neighbours(stage(progress, 0.0, 0.7))
-    tying.fit(stage(progress, 0.7, 0.78))
+    tying.fit(stage(progress, 0.7, 0.75))
+    if fisheyes := with_fisheyes(tying.rough):
+        tying = _Tying(fisheyes, read)
+        tying.search_neighbours(stage(progress, 0.75, 0.77))
+        tying.fit(stage(progress, 0.77, 0.78))
     tying.try_other_attitudes(stage(progress, 0.78, 0.8))
     for count in range(_MOST_ROUNDS):
         start, end = (0.94 - 0.14 * 0.3**n for n in (count, count + 1))
