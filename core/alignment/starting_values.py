@@ -21,7 +21,18 @@ from ..settings import Settings
 from ..survey.overrides import merged
 from ..survey.shot import Shot
 from ..survey.survey import Survey, survey_from_photos
-from .observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, STALE, TILT, Exposure, positions, rows_by_value
+from .observations import (
+    ALTITUDE,
+    FOCAL,
+    HEADING,
+    HEIGHT,
+    POSITION,
+    STALE,
+    TILT,
+    Exposure,
+    positions,
+    rows_by_value,
+)
 from .travel import rows_in_time_order, with_travel
 
 _GRID = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 5)] * 2), axis=-1).reshape(-1, 2)
@@ -128,7 +139,10 @@ def _typed(settings: Settings, photos: Sequence[Photo]) -> set[str]:
     if np.abs(offsets_from_places(places.take(0), places)).max() < _LEAST_TRACK_M:
         return set()
     angles = {
-        HEADING: (0.0 if all(photo.yaw == 0 for photo in photos) else settings.yaw, settings.sigma_yaw),
+        HEADING: (
+            0.0 if all(photo.yaw == 0 for photo in photos) else settings.yaw,
+            settings.sigma_yaw,
+        ),
         TILT: (settings.pitch, settings.sigma_tilt),
     }
     return {name for name, (angle, sigma) in angles.items() if angle is not None and sigma is None}

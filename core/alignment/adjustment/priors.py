@@ -323,6 +323,4 @@ def _lens_sigmas(block: Block) -> np.ndarray:
         share / 8 / corner**6 * is_brown,
     ]
     aspect = np.full(len(lenses), 0.001)
-    return np.column_stack(
-        [tags.sigma("focal_ratio"), aspect, centre, centre, *curve]
-    )
+    return np.column_stack([tags.sigma("focal_ratio"), aspect, centre, centre, *curve])

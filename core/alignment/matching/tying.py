@@ -142,7 +142,9 @@ class _Tying:
                     if won[rows].mean() > 0.5:
                         won[rows] |= (suited if name == NOT_TILTED else doubtful)[rows]
                 self._adopt(np.where(won, name, self._trials), won, better)
-                self.fit(stage(part, 0.7, 1.0))
+                won[list(chain(*better))] = False
+                self._search_around(won, stage(part, 0.7, 0.85))
+                self.fit(stage(part, 0.85, 1.0))
 
     def extend(self, progress: Progress) -> bool:
         """Looks for the pairs that are still wanted. True if some need a fresh fit."""
@@ -227,6 +229,13 @@ class _Tying:
         self._add(matcher.search(pairs, progress, any_turn))
         self._signatures.update(matcher.signatures)
         self._searched.update({pair: _verticals(pair, matcher.footprints) for pair in pairs})
+
+    def _search_around(self, chosen: np.ndarray, progress: Progress) -> None:
+        """For photos that have only followed their flight, and lost the matches that they had."""
+        if chosen.any():
+            footprints = Footprints(block_for_matching(self._tags).corrected())
+            pairs = [pair for pair in footprints.neighbours() if chosen[list(pair)].any()]
+            self._search(Matcher(footprints, self._read), pairs, progress)
 
     def _tilted_deg(self, pair: Pair, footprints: Footprints) -> float:
         """How far either photo's tilt has changed since the pair was searched, if it ever was."""
