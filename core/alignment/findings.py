@@ -10,7 +10,6 @@ from ..messages import Message, joined
 from ..notices import Notice, list_in_brief, messages_by_notice
 from ..readers.photos.edits import STITCHED_MAP
 from .adjustment import unknowns as u
-from .adjustment.deviations import shared_sigmas
 from .adjustment.priors import usual_lags_m
 from .alignment import CAMERA_SETTINGS, Alignment, median_gaps_m
 from .control_points import REMARKS, Residual
@@ -224,7 +223,7 @@ def _unseen_lag(alignment: Alignment) -> Iterator[str]:
     """Told only where the doubt about the lag outweighs that of the fixes, as with RTK."""
     fit = alignment.orientation.fit
     tags = fit.block.tags
-    lags_m = shared_sigmas(fit)[tags.flights, u.LAG]
+    lags_m = alignment.orientation.flight_sigmas[tags.flights, u.LAG]
     unseen = lags_m > np.maximum(_UNSEEN * usual_lags_m(tags), tags.sigma("position_m"))
     unseen &= tags.travels.any(axis=1) & alignment.orientation.fitted
     for rows in tags.flight_rows:  # a poor GPS hides a lag too, however the flight turns

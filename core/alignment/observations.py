@@ -22,6 +22,7 @@ WORKING_PIXELS = 330_000
 POSITION, ALTITUDE, HEIGHT, HEADING, TILT = "position", "altitude", "height", "heading", "tilt"
 FOCAL = "focal"
 STALE = "stale"  # a fix that only repeats the one before
+MISCOUNTED = "miscounted"  # a fix that was taken from the tags of another photo
 
 
 @dataclass(frozen=True, eq=False)

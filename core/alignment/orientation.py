@@ -10,7 +10,7 @@ import numpy as np
 from ..progress import Progress, stage
 from .adjustment.bundle import Fit, adjusted
 from .adjustment.control_outliers import Controlled, fitted_to_control
-from .adjustment.deviations import earned_sigmas, position_floors_m
+from .adjustment.deviations import earned_sigmas, position_floors_m, shared_sigmas
 from .adjustment.outliers import without_false_pairs
 from .levelling import Levelling, levelling
 from .matching.matcher import Reader
@@ -34,6 +34,7 @@ class Orientation:
     leant: np.ndarray  # True where the ground's slope is taken out of the pose
     controlled: Controlled
     checks: Ties  # of the pairs in the fit, but kept out of it
+    flight_sigmas: np.ndarray  # (flights, SHARED) deviations of what each flight shares
 
     @property
     def fit(self) -> Fit:
@@ -87,6 +88,7 @@ def orientation_from_ties(
     fit = controlled.fit
     anchored = np.isin(fit.groups, fit.groups[fit.control.photos])
     exposures, leant = _with_sigmas(fit, controlled.disputed_m, true_poses)
+    flight_sigmas = shared_sigmas(fit)
     fit.release()
     keys = (len(exposures), 1)
     checks = tied.ties.take(held_out & np.isin(tied.ties.photos @ keys, fit.ties.photos @ keys))
@@ -94,7 +96,14 @@ def orientation_from_ties(
     for rows in rows_by_value(fit.groups).values():
         determined[rows] = determined[rows].mean() >= 0.5
     return Orientation(
-        exposures, fit.tied | anchored, determined, anchored, leant, controlled, checks
+        exposures,
+        fit.tied | anchored,
+        determined,
+        anchored,
+        leant,
+        controlled,
+        checks,
+        flight_sigmas,
     )
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from ..geometry.geodesy import offsets_from_places
 from ..messages import Message
 from .adjustment import unknowns as u
-from .adjustment.deviations import shared_sigmas
 from .alignment import Alignment
-from .observations import FOCAL, HEADING, HEIGHT, POSITION, TILT
+from .observations import FOCAL, HEADING, HEIGHT, MISCOUNTED, POSITION, TILT
 
 _SURE = 2.5  # deviations from which a finding is told
 _STEEP_DEG = 1.0
@@ -41,7 +40,8 @@ class FlightErrors:
         self._fit = alignment.orientation.fit
         self._block, self._tags = self._fit.block, self._fit.block.tags
         flight = self._tags.flights[rows[0]]
-        self._shared, self._sigmas = self._block.shared[flight], shared_sigmas(self._fit)[flight]
+        self._shared = self._block.shared[flight]
+        self._sigmas = alignment.orientation.flight_sigmas[flight]
         self._height_m = float(np.median(self._block.heights[rows]))
         self._focal_doubt = _focal_doubt(alignment, rows)
 
@@ -151,6 +151,11 @@ class FlightErrors:
         return float(scale * np.median(priors.assumed[rows, unknown])) if is_poor else 0.0
 
     def _gps(self) -> Iterator[str]:
+        if (self._tags.guessed(MISCOUNTED)[self._rows]).any():
+            yield (
+                "Each photo has the GPS position of one before or after it, as when a log is "
+                "matched to the photos by counting. That is corrected for the aligned photos."
+            )
         if scatter_m := self._scatter(self._measured(POSITION), u.NORTH):
             yield Message(
                 "The GPS positions scatter by about {scatter} around those that the pictures give.",

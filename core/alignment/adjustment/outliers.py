@@ -9,7 +9,7 @@ import numpy as np
 
 from ...progress import Progress, stage
 from ..graphs import groups_from_edges
-from ..observations import FOCAL, ControlPoints, Ties
+from ..observations import FOCAL, HEADING, HEIGHT, ControlPoints, Ties
 from . import unknowns as u
 from .bundle import ROUGHLY_SETTLED, SETTLED, Fit, adjusted, adjusted_from_afar
 from .initial_values import initial_block
@@ -127,16 +127,23 @@ def _bent_by_few(fit: Fit) -> np.ndarray:
 def _outvoted(fit: Fit) -> np.ndarray:
     """(N,) True in small groups that contradict the GPS, where most of their flight has no ties.
 
-    Waves and traffic match too, and a few such photos are no evidence that the GPS is poor.
+    Waves and traffic match too, and a few such photos are no evidence that the GPS is poor. Nor is
+    a lone pair, which on ground that repeats can be a period off. With no heading and no height,
+    any such pair fits its two fixes.
     """
     block = fit.block
     priors = fit.priors
     sigmas_m = priors.assumed[:, u.NORTH] + 0.005 * block.heights
-    strays = np.hypot(*priors.residuals(block)[:, u.HORIZONTAL].T) > _MOST_BEND_SIGMAS * sigmas_m
+    strays_m = np.hypot(*priors.residuals(block)[:, u.HORIZONTAL].T) * ~priors.jumped
+    strays = strays_m > _MOST_BEND_SIGMAS * sigmas_m
     mostly_untied = block.tags.flight_medians(fit.tied)[block.tags.flights] < 0.5
-    is_small = np.bincount(fit.groups)[fit.groups] < _LEAST_WITNESSES
+    sizes = np.bincount(fit.groups)[fit.groups]
+    far = strays & (strays_m > _MOST_BEND_SIGMAS * priors.sigmas(block)[:, u.NORTH])
+    unchecked = mostly_untied & block.tags.guessed(HEADING) & block.tags.guessed(HEIGHT)
     marked = fit.groups[fit.ties.photos[fit.ties.clicked]]
-    doubted = fit.groups[strays & mostly_untied & is_small]
+    doubted = fit.groups[
+        strays & mostly_untied & (sizes < _LEAST_WITNESSES) | (sizes == 2) & (far | unchecked)
+    ]
     return np.isin(fit.groups, np.setdiff1d(doubted, marked))
 
 

@@ -1,4 +1,4 @@
-"""Other attitudes to try for a slanted photo whose tags lead to no match, and another lens.
+"""Other attitudes to try for a slanted photo, when its tags lead to no match.
 
 Looking straight down, a turned picture is found by the matching itself. In a slanted photo a turn
 changes the drape, which then has to be made again.
@@ -14,9 +14,7 @@ from typing import Callable
 import numpy as np
 
 from ...geometry.attitude import heading_from_rotation, rotation_from_angles
-from ...geometry.lens import PINHOLE, Brown, Fisheye
 from ...progress import Progress
-from ..adjustment.bundle import Fit
 from ..observations import TILT, Exposure
 from .candidates import Footprints
 from .matcher import Matcher, Matches, Reader
@@ -25,7 +23,6 @@ UPSIDE_DOWN, REVERSED, NOT_TILTED = "upside_down", "reversed", "not_tilted"
 ON_ITS_LEFT, ON_ITS_RIGHT = "on_its_left", "on_its_right"
 
 _FAR_BETTER = 1.5
-_STRONG_BARREL = 0.15  # of the radius, by which k1 alone moves a corner
 
 
 @dataclass(frozen=True)
@@ -65,34 +62,6 @@ TRIALS = {
     UPSIDE_DOWN: Trial(partial(_rolled, 180), 7.0),
     REVERSED: Trial(_reversed, 7.0),
 }
-
-
-def with_fisheyes(fit: Fit) -> list[Exposure] | None:
-    """The exposures, with a fisheye in place of each lens that the fit has bent beyond its model.
-
-    Brown's curve then folds back inside the frame, and the corners point almost anywhere.
-    """
-    block = fit.block
-    folded = []
-    for lens, (tagged, _) in zip(block.lenses, block.tags.lenses):
-        corners = np.array([(0, 0), (lens.width, lens.height)], dtype=float)
-        folded.append(
-            tagged.distortion == PINHOLE
-            and isinstance(lens.distortion, Brown)
-            and -lens.distortion.k1 * (lens.normalised(corners) ** 2).sum(1).max() > _STRONG_BARREL
-            and lens.beyond_calibration(corners).any()
-        )
-    if not any(folded):
-        return None
-    return [
-        _with_fisheye(exposure) if folded[number] and not exposure.is_followed else exposure
-        for exposure, number in zip(block.tags.exposures, block.tags.lens_numbers)
-    ]
-
-
-def _with_fisheye(exposure: Exposure) -> Exposure:
-    lens = replace(exposure.camera.lens, distortion=Fisheye())
-    return replace(exposure, camera=replace(exposure.camera, lens=lens))
 
 
 def better_on_trial(

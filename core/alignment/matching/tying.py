@@ -19,8 +19,9 @@ from ..graphs import groups_from_edges
 from ..observations import HEADING, Exposure, Ties, rows_by_value
 from .candidates import Footprints, Pair
 from .matcher import Matcher, Matches, Reader, ties_from_matches
+from .retagging import with_fisheyes, with_fixes_recounted
 from .retrieval import Signature, look_alikes
-from .trials import NOT_TILTED, TRIALS, better_on_trial, with_fisheyes
+from .trials import NOT_TILTED, TRIALS, better_on_trial
 
 _COARSER = 2.5
 _ROUGH_TIES = 12  # of each pair
@@ -47,8 +48,8 @@ def tie_photos(exposures: Sequence[Exposure], read: Reader, progress: Progress) 
     tying = _Tying(exposures, read)
     tying.search_neighbours(stage(progress, 0.0, 0.7))
     tying.fit(stage(progress, 0.7, 0.75))
-    if fisheyes := with_fisheyes(tying.rough):
-        tying = _Tying(fisheyes, read)
+    if mended := with_fisheyes(tying.rough) or with_fixes_recounted(tying.rough):
+        tying = _Tying(mended, read)
         tying.search_neighbours(stage(progress, 0.75, 0.77))
         tying.fit(stage(progress, 0.77, 0.78))
     tying.try_other_attitudes(stage(progress, 0.78, 0.8))

@@ -10,7 +10,7 @@ from groundpin import Settings
 from groundpin.core.geometry import lens as lenses
 from groundpin.core.survey.survey import survey_from_photos
 from support.aligning import CAMERAS, GSD_M, LENS, aligned
-from support.planted import Flight, as_tagged, distances, name_of
+from support.planted import Carpet, Flight, as_tagged, distances, name_of
 from support.scene import Camera, Lens, grid_flight, shifted
 
 BLOCK = grid_flight(3, 5, lens=LENS)
@@ -175,3 +175,33 @@ def test_two_flights_whose_receivers_disagree_are_told(written, poses):
     ]
     said, _ = aligned(written(CAMERAS, tagged), poses)
     assert said.count("that of another flight differ by") == 1
+
+
+def test_a_log_that_is_one_photo_out_of_step(written, poses):
+    random = np.random.default_rng(3)
+    cameras = [shifted(c, east=random.normal(0, 7), north=random.normal(0, 7)) for c in BLOCK]
+    fixes = [cameras[0], *cameras[:-1]]
+    flight = written(
+        cameras, [replace(c, east=f.east, north=f.north) for c, f in zip(cameras, fixes)]
+    )
+    said, _ = aligned(flight, poses)
+    assert "the GPS position of one before or after it" in said
+    assert "scatter" not in said
+    assert distances(flight.errors(poses=poses)).max() < 2 * GSD_M
+
+
+def test_a_lone_pair_on_ground_that_repeats_does_not_overrule_its_fixes(tmp_path, poses):
+    panels = Carpet(0.3, 1024, 2)
+    panels.texture = np.tile(panels.texture[:48, :48], (22, 22))[:1024, :1024]
+    no_angles = dict.fromkeys(
+        f"{part}{angle}Degree"
+        for part in ("Gimbal", "Flight")
+        for angle in ("Yaw", "Pitch", "Roll")
+    )
+    tagged = as_tagged(CAMERAS, 2, yaw=5, height=8)
+    pictures = map(panels.picture, CAMERAS)
+    flight = Flight.written(tmp_path, CAMERAS, tagged, pictures, panels, no_angles)
+    _, rows = aligned(flight, poses)
+    fitted = [at for at, row in enumerate(rows) if row["status"] == "ok"]
+    assert len(fitted) >= 4
+    assert flight.errors(fitted, poses=poses)[..., 2].max() < 1
