@@ -34,6 +34,7 @@ def picture(function):
 @picture
 def groundpin(app):
     align_photos(app)
+    app.canvas.zoomScale(1000)  # close enough to see the ellipses
     for target, name in (("2", "Gate"), ("4", "Tent"), ("8", "Cairn")):
         app.click_pixel(*pixel(target, "GP_0001.jpg"))
         app.type(app.dialog.pin_list.name_box, name)
@@ -46,6 +47,7 @@ def groundpin(app):
 def categories(app):
     from groundpin.core.project.categories import with_categories_named
 
+    align_photos(app)
     work = with_categories_named(app.session.work, ["Sheep", "Gate", "Litter"])
     app.session.change("", work)
     app.settle()
@@ -61,6 +63,7 @@ def digitise(app):
 
     from support.own_layers import filling_form
 
+    align_photos(app)
     fields = "field=photo:string&field=pixel:string"
     layer = QgsVectorLayer(f"Point?crs=EPSG:32631&{fields}", "Survey marks", "memory")
     app.iface.setActiveLayer(app.project.addMapLayer(layer))
@@ -88,6 +91,7 @@ def guides(app):
 
 @picture
 def map_in_photo(app):
+    align_photos(app)
     for target in "137":
         app.click_pixel(*pixel(target, "GP_0001.jpg"))
     add_layer(app, "parcels.geojson")
@@ -119,6 +123,7 @@ def triangulate(app):
 
 @picture
 def measure(app):
+    align_photos(app)
     app.show("GP_0012.jpg")
     app.click("Area")
     for corner in ((969, 788), (1106, 560), (831, 494), (594, 637), (969, 788)):
@@ -174,6 +179,7 @@ def align(app):
         app.click_map(lat + mistake, lon)
         app.settle()
     app.session.change_settings(yaw_offset=0)
+    app.settle()
     app.dialog.findChild(AlignPanel).by_itself.setChecked(True)  # as outside the tests
 
 

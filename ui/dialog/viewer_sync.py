@@ -49,7 +49,8 @@ class ViewerSync(QObject):
         host.tasks.cancelled.connect(lambda key: self._give_up("") if key == _TASK else None)
 
     def _maker_for(self, photo: Photo) -> Callable[[], QImage] | None:
-        source = self._session.source(photo.path)
+        solution = self._session.solution  # which has a new source before the work does
+        source = solution.work.sources.get(photo.path) if solution else None
         kind = self._session.source_kinds.get(source.kind) if source else None
         return partial(kind.picture, source) if source and kind else None
 

@@ -220,6 +220,10 @@ def _label_places(viewport: Viewport, mark: Overlay) -> Iterator[tuple[QPointF, 
     else:
         if mark.filled:
             yield viewport.point_from_pixel(*mark.pixels[1:].mean(axis=0).tolist()), 0, [(0, 0)]
+        elif len(mark.pixels) == 5 and (mark.pixels[0] == mark.pixels[-1]).all():  # outside a box
+            box = viewport.transform.mapRect(_path_from_line(mark).boundingRect())
+            yield QPointF(box.center().x(), box.top()), 3, [(0, -1)]
+            yield QPointF(box.center().x(), box.bottom()), 3, [(0, 1)]
         for u, v in _along(viewport, mark.pixels).tolist():
             yield viewport.point_from_pixel(u, v), 4, _SIDES[::-1]
 
