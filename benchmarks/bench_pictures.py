@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,13 +12,31 @@ import numpy as np
 from harness import Context, Figure, command, duration, timed, within
 
 import groundpin
-from support.footage import LAP_S, Footage, gaps_to_photos, lap, parked_errors
-from support.scene import Lens
+from support.footage import (
+    LAP_S,
+    Footage,
+    gaps_to_photos,
+    lap,
+    parked_errors,
+    write_known_points,
+    write_orthophoto,
+)
+from support.scene import Camera, Lens
 
 LAPS = (1, 5, 20)
-FLIGHTS = ("beach", "flights/mirafiori", "flights/mini2_woods", "flights/seneca")
-
-
+PHOTOS = (100, 400, 1080)
+#: The flight, what its log has, and the options of `gaps_to_photos`. Seneca's height is
+#: a barometer's that drifts by 4 m, while `align` has the GPS altitude too.
+SLIDESHOWS = (
+    ("beach", "height", {}),
+    ("flights/mirafiori", "height", {}),
+    ("flights/mini2_woods", "height", {}),
+    ("flights/caliterra", "altitude", {}),
+    ("flights/seneca", "height", {}),
+    ("flights/seneca", "altitude", {"logged": "altitude"}),
+    ("flights/seneca", "height, and no altitude in the photos", {"without": ["absolute_altitude"]}),
+    ("oblique", "height (four photos)", {}),
+)
 FOOTAGE = Footage(lap, Lens(1920, 1080, 1500.0, k1=-0.04), 30, LAP_S, reduction=2)
 
 
@@ -26,11 +44,13 @@ def figures(context: Context) -> Iterator[Figure]:
     if not shutil.which("ffmpeg"):
         return
     yield from _rendered(FOOTAGE.write(context.scratch))
-    for name in FLIGHTS if context.data else ():
-        folder = context.scratch / Path(name).name
+    yield from _memory(context.scratch)
+    yield _memory_of_photos(context.scratch)
+    for number, (name, more, options) in enumerate(SLIDESHOWS if context.data else ()):
+        folder = context.scratch / str(number)
         folder.mkdir()
-        gaps_m = gaps_to_photos(Path(context.data or "", name, "photos"), folder)
-        title = f"{folder.name} as a video, with position and height: median gap to `align`"
+        gaps_m = gaps_to_photos(Path(context.data or "", name, "photos"), folder, **options)
+        title = f"{Path(name).name} as a video, with position and {more}: median gap to `align`"
         yield within(title, float(np.median(np.nan_to_num(gaps_m, nan=np.inf))), "m", 0.3)
 
 
@@ -49,21 +69,46 @@ def _rendered(folder: Path) -> Iterator[Figure]:
     name = f"`track` with the angles from {LAP_S:g} s of 1080p"
     peer = f"ffmpeg, decoding: {duration(ffmpeg_s)}"
     yield Figure(name, duration(ours_s), peer, f"{ratio:.1f}× as long", "≤ 5×", ratio <= 5)
-    peaks_mb = []
+
+
+def _memory(folder: Path) -> Iterator[Figure]:
+    """The same lap over and over. Known points and the orthophoto are the same for each length."""
     for laps in LAPS:
         video = folder / f"{laps}.MP4"
         _ffmpeg("-stream_loop", laps - 1, "-i", folder / "clip.MP4", "-c", "copy", video)
         replace(FOOTAGE, seconds=laps * LAP_S).write_subtitles(video.with_suffix(".SRT"))
-        peaks_mb.append(command("track", video.with_suffix(".SRT"), "-o", folder / "path.csv"))
-    first_mb, short_mb, long_mb = peaks_mb
-    yield within(
-        f"Its peak memory for {LAP_S:g} s, which is less than one part", first_mb, "MB", None
-    )
-    name = f"Its peak memory, {LAPS[1] * LAP_S:g} s → {LAPS[2] * LAP_S:g} s"
-    growth = long_mb / short_mb
-    yield Figure(
-        name, f"{short_mb:.0f} → {long_mb:.0f} MB", "", f"{growth:.2f}×", "≤ 1.25×", growth <= 1.25
-    )
+    modes = {"with nothing more": (), "with `--gcps`": ("--gcps", folder / "known.csv")}
+    write_known_points(folder / "known.csv", FOOTAGE, 100)
+    modes["with `--reference`"] = "--reference", write_orthophoto(folder / "ortho.tif")
+    lengths = " → ".join(f"{laps * LAP_S:g}" for laps in LAPS)
+    for mode, options in modes.items():
+        calls = ((folder / f"{laps}.SRT", *options) for laps in LAPS)
+        yield _growth(f"Its peak memory {mode}, {lengths} s", calls, folder)
+
+
+def _memory_of_photos(folder: Path) -> Figure:
+    """Along a winding line, over ground that is mirrored without end."""
+
+    def camera_at(time: float) -> Camera:
+        return Camera(14 * time, 40 * np.sin(time / 8), 60, 90 - 20 * np.cos(time / 8))
+
+    longest = Footage(camera_at, Lens(480, 270, 375.0), 1, max(PHOTOS), 0)
+    longest.write_video(folder / "photos.MP4")
+    for count in PHOTOS:
+        video = folder / f"photos{count}.MP4"
+        _ffmpeg("-i", folder / "photos.MP4", "-frames:v", count, "-preset", "ultrafast", video)
+        replace(longest, seconds=count).write_subtitles(video.with_suffix(".SRT"))
+    name = f"Its peak memory for {' → '.join(map(str, PHOTOS))} photos as a video"
+    return _growth(name, ((folder / f"photos{count}.SRT",) for count in PHOTOS), folder, first=1)
+
+
+def _growth(name: str, calls: Iterable[tuple[object, ...]], folder: Path, first: int = 0) -> Figure:
+    """From the `first` of the calls to the last."""
+    peaks_mb = [command("track", *call, "-o", folder / "path.csv") for call in calls]
+    ours = " → ".join(f"{peak:.0f}" for peak in peaks_mb) + " MB"
+    ratio = peaks_mb[-1] / peaks_mb[first]
+    since = " from one full part on" if first else ""
+    return Figure(name, ours, "", f"{ratio:.2f}×{since}", "≤ 1.25×", ratio <= 1.25)
 
 
 def _ffmpeg(*arguments: object) -> None:

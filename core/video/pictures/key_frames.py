@@ -19,6 +19,8 @@ _STILL_DISPLACEMENT = 0.02
 _LONGEST_TRACK = 8  # key frames
 #: Frames as far apart as this are photos: each is a key frame, and none is followed.
 PHOTOS_APART_S = 0.45
+#: Mean changes of the grey values: a codec's from a frame to its repeat, and the least of a cut.
+_REPEATED_GREY, _OTHER_GREY = 1.5, 6.0
 _HALF_PIXEL = 0.5 + 0.5j
 _TO_PIXELS = np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]])
 
@@ -115,9 +117,12 @@ class _Follower:
         self._trail: list[np.ndarray] = []
         self._last_image = np.zeros((0, 0), np.uint8)
         self._next_id = 0
+        self._repeats = 0  # of the last picture
 
     def take(self, image: np.ndarray, is_wanted: bool) -> None:
         frame = self.found.count
+        if self._is_next_photo(image):
+            self.end_run()
         is_lost = self._tracker is not None and not self._follow(self._tracker, image)
         if is_lost and self._tracker and self._trail:
             # The last frame is a nearer likeness than the key frame, so there is a second chance.
@@ -137,6 +142,15 @@ class _Follower:
             self._carry_on(tracker, self.found.frames[-1].frame + len(self._trail))
         self._store_trail()
         self._tracker = None
+
+    def _is_next_photo(self, image: np.ndarray) -> bool:
+        """Whether a picture that stood still gives way at once, as in photos joined at 30 fps."""
+        if not self._last_image.size:
+            return False
+        change = np.abs(image[::8, ::8].astype(np.int16) - self._last_image[::8, ::8]).mean()
+        stood_s = (self._repeats + 1) * self._step_s
+        self._repeats = self._repeats + 1 if change < _REPEATED_GREY else 0
+        return bool(change > _OTHER_GREY and stood_s >= PHOTOS_APART_S)
 
     def _follow(self, tracker: CornerTracker, image: np.ndarray) -> bool:
         if not tracker.follow(image):

@@ -1,5 +1,6 @@
 """Poses from the pictures, on rendered video whose subtitles tell only position and height."""
 
+import io
 import re
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 from groundpin import Cancelled, GroundpinError, Settings, UsageError, track
 from groundpin.core.readers.video import ffmpeg
 from groundpin.core.video.pictures import choice, key_frame_block, parts
+from groundpin.core.video.pictures.key_frames import ArrayFile, find_key_frames
 from groundpin.core.video.results import run_track
 from support.footage import (
     LAP_S,
@@ -22,6 +24,7 @@ from support.footage import (
     parked_errors,
     picture,
     swaying,
+    write_known_points,
     write_orthophoto,
 )
 from support.scene import SITE, Camera, metres_apart, shifted
@@ -79,14 +82,6 @@ def part_sizes(monkeypatch):
         key_frame_block, "orient", lambda e, *a, **k: sizes.append(len(e)) or orient(e, *a, **k)
     )
     return sizes
-
-
-def write_known_points(path, footage, frame, step=3):
-    pixels = footage.cameras[frame].pixels_from_points(PARKED)
-    seen = np.flatnonzero(np.isfinite(pixels[:, 0]))[::step]
-    places = SITE.geodetic_from_points(PARKED)
-    rows = [(frame + 1, *pixels[car], *places[car, :2]) for car in seen]
-    return write_table(path, "frame,u,v,lat,lon", rows), len(rows)
 
 
 def test_the_parts_of_a_long_video_join_without_a_jump(laps, part_sizes):
@@ -274,6 +269,16 @@ def test_the_dialogs_cache_gives_the_same_and_knows_when_it_is_stale(hover, tmp_
         file.write_bytes(file.read_bytes()[:500])
     monkeypatch.undo()
     assert run(yaw=130) == first
+
+
+def test_photos_that_are_each_shown_for_many_frames_are_one_key_frame_each():
+    """They overlap so much that their corners could be followed, and the codec adds noise."""
+    random = np.random.default_rng(0)
+    photos = [picture(replace(swaying(time / 2), lens=FLIGHT.lens), 0) for time in range(4)]
+    frames = (p // 2 * 2 + random.integers(0, 2, p.shape, np.uint8) for p in photos for _ in range(5))
+    keys = find_key_frames(frames, 0.2, (), ArrayFile(io.BytesIO()))
+    assert [key.frame for key in keys.frames] == [0, 5, 10, 15]
+    assert keys.linked_share == 0
 
 
 def test_real_photos_joined_into_a_video_land_where_align_puts_them(real_data, tmp_path):
