@@ -41,6 +41,7 @@ class Exposure:
     guessed: frozenset[str] = frozenset()
     #: A key frame of continuous video. Its tilt is already near, and its fix is of its own moment.
     is_followed: bool = False
+    is_on_gimbal: bool = False  # so its roll is known to be 0, even if its tilt is a guess
 
     @property
     def height_m(self) -> float:

@@ -33,6 +33,7 @@ _USUAL_INTERVAL_S = 3.0
 _HALF_WAVES = np.arange(1, u.DRIFT.stop - u.DRIFT.start + 1)
 _ANY_ANGLE = 10.0  # radians
 _GUESSED_PITCH, _GUESSED_ROLL, _GUESSED_OWN_TILT = np.radians([20, 4, 4])
+_GIMBAL_ROLL = np.radians(0.5)
 #: The ties of one lens share what its model leaves out. Beyond this many, more of them would only
 #: let those errors outvote the tags, so the lens's priors are tightened in step.
 _TIES_FOR_A_LENS, _MOST_CROWD = 80, 50
@@ -257,6 +258,7 @@ def _photo_sigmas(tags: TaggedValues, heights: np.ndarray) -> np.ndarray:
     sigmas[:, u.DOWN] = np.where(tags.guessed(ALTITUDE), 2.0, altitude)
     sigmas[:, u.DOWN] = np.where(tags.guessed(POSITION), 0.2 * heights, sigmas[:, u.DOWN])
     sigmas[:, u.TILT] = tilt[:, None]
+    sigmas[[exposure.is_on_gimbal for exposure in tags.exposures], u.ROLL] = _GIMBAL_ROLL
     sigmas[:, u.YAW] = np.where(tags.guessed(HEADING), _ANY_ANGLE, _angle_sigmas(tags, "yaw_deg"))
     sigmas[:, u.GROUND] = _USUAL_UNDULATION if tags.terrain is None else _FIXED
     return sigmas
@@ -285,6 +287,8 @@ def _flight_sigmas(block: Block, heights: np.ndarray, datum_known: bool) -> np.n
     sigmas[:, [u.LEAN_NORTH, u.LEAN_EAST]] = np.where(tags.guessed(TILT), _GUESSED_OWN_TILT, tilt)[
         :, None
     ]
+    on_gimbal = np.array([exposure.is_on_gimbal for exposure in tags.exposures])
+    sigmas[np.ix_(on_gimbal, [u.ROLL, u.LEAN_NORTH, u.LEAN_EAST])] = _GIMBAL_ROLL
     sigmas[:, u.YAW] = np.radians(tags.sigma("yaw_deg"))
     if tags.terrain is None:
         sigmas[:, u.GROUND] = np.hypot(height, 0.05 * heights)

@@ -41,6 +41,7 @@ class Start:
     height_m: float = _GUESSED_HEIGHT_M
     clock_offset_s: float = 0.0
     distortion: Brown | Fisheye | None = None  # in place of the logged one
+    is_on_gimbal: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +189,7 @@ class LoggedFrames:
                 time_s=float(taken_s[at]),
                 guessed=self._guessed,
                 is_followed=self.is_followed,
+                is_on_gimbal=start.is_on_gimbal,
             )
             for at, (fx, fy, cx, cy) in enumerate(intrinsics.tolist())
         ]

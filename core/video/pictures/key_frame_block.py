@@ -19,6 +19,7 @@ from .control import ControlGaps, carried_control, joined_control, matched_to, o
 from .exposures import LoggedFrames, Start
 from .findings import usable_key_frames
 from .footage import Footage
+from .gimbal import rotations_on_gimbal
 from .initial_poses import initial_poses
 from .key_frames import KeyFrames
 
@@ -113,6 +114,8 @@ class KeyFrameBlock:
         found = self._fitted(start, ties, None, stage(progress, 0.0, 0.6))
         if found.aligned.any():
             start = self._frames.restart(start, found.exposures, found.aligned)
+            if not self._frames.has_pitch and (level := rotations_on_gimbal(found)) is not None:
+                start = replace(start, rotations=level, is_on_gimbal=True)
             ties = _without_slipped(ties, found)
             self._set_clock(found)
             start = replace(start, clock_offset_s=self.clock.seconds)

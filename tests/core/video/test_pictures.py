@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from groundpin import Cancelled, GroundpinError, Settings, UsageError, track
+from groundpin.core.geometry.attitude import angles_from_rotation, rotation_from_angles
 from groundpin.core.readers.video import ffmpeg
 from groundpin.core.video.pictures import choice, key_frame_block, parts
 from groundpin.core.video.pictures.key_frames import ArrayFile, find_key_frames
@@ -136,6 +137,19 @@ def test_a_steady_orbit_feigns_no_clock_offset(tmp_path):
 
     result = tracked(Footage(orbiting, fps=5, seconds=16, lag_s=0).write(tmp_path))
     assert parked_errors(result)[0].max() < 0.5
+
+
+def test_a_gimbal_tells_a_slope_across_a_straight_line(tmp_path):
+    """The scene is level, so the whole flight is turned about its line by 5°, which is 5 m."""
+    lean = rotation_from_angles(90, 0, 5) @ rotation_from_angles(-90, 0, 0)
+    angles = angles_from_rotation(lean @ rotation_from_angles(90, -70, 0))
+    footage = Footage(lambda time: Camera(8 * time - 40, 0, 60, *angles), fps=5, seconds=9, lag_s=0)
+    result = tracked(footage.write(tmp_path), settings=Settings(focal_px=footage.lens.focal_px))
+    east, north, _ = PARKED[column(list(result), "id").astype(int)].T
+    north, east, _ = (np.column_stack([north, east, np.full(len(east), 60)]) @ lean).T
+    lat, lon, _ = SITE.geodetic_from_points(np.column_stack([east, north, 0 * east])).T
+    misses_m = metres_apart(lat, lon, result["lat"], result["lon"])
+    assert np.median(misses_m) < 1 and (misses_m < result["error_major_m"]).all()
 
 
 def test_a_fix_each_second_that_every_frame_repeats(flight, tmp_path):
@@ -275,7 +289,9 @@ def test_photos_that_are_each_shown_for_many_frames_are_one_key_frame_each():
     """They overlap so much that their corners could be followed, and the codec adds noise."""
     random = np.random.default_rng(0)
     photos = [picture(replace(swaying(time / 2), lens=FLIGHT.lens), 0) for time in range(4)]
-    frames = (p // 2 * 2 + random.integers(0, 2, p.shape, np.uint8) for p in photos for _ in range(5))
+    frames = (
+        p // 2 * 2 + random.integers(0, 2, p.shape, np.uint8) for p in photos for _ in range(5)
+    )
     keys = find_key_frames(frames, 0.2, (), ArrayFile(io.BytesIO()))
     assert [key.frame for key in keys.frames] == [0, 5, 10, 15]
     assert keys.linked_share == 0
