@@ -47,6 +47,7 @@ _GUESSED_TILT_DEG = 20.0
 _USUAL_FOCAL_IN_WIDTHS = 0.8  # a 28 mm lens on 35 mm film
 _SAME_ZOOM = 0.025
 _LOOKS_DOWN_DEG = -30.0
+_ONE_MOMENT_S = 1.0  # clocks count whole seconds
 _LEAST_FLIGHT, _LEAST_TRACK_M = 4, 20.0  # photos and metres that can show an angle by themselves
 _GUESSES = {"lat": POSITION, "yaw": HEADING, "pitch": TILT, "focal_px": FOCAL, "height": HEIGHT}
 _SOLVED_FOR = {"no_yaw", "no_pitch", "no_height", "no_lens"}
@@ -97,11 +98,11 @@ def _guesses(survey: Survey) -> tuple[dict[Path, Pose], list[set[str]]]:
         places = _interpolated_places(photos)
         height_m = _likely_height_m(photos)
         zeros_are_unset = _zeros_are_unset(photos)
-        typed = _typed(survey.settings, photos)
+        angles = _guessed_angles(survey.settings, photos)
         for at, (row, photo) in enumerate(zip(rows, photos)):
             unset = zeros_are_unset and not any((photo.yaw, photo.pitch, photo.roll))
             values = _missing_values(survey.shots[row], places.get(at, {}), height_m, unset)
-            guessed[row] = typed | {_GUESSES[name] for name in values if name in _GUESSES}
+            guessed[row] = angles | {_GUESSES[name] for name in values if name in _GUESSES}
             if any(doubt.code == "course_yaw" for _, doubt in photo.doubts):
                 guessed[row].add(HEADING)
             if _has_rough_altitude(photo, survey.poses.get(photo.path)):
@@ -127,7 +128,7 @@ def _missing_values(
     return values
 
 
-def _typed(settings: Settings, photos: Sequence[Photo]) -> set[str]:
+def _guessed_angles(settings: Settings, photos: Sequence[Photo]) -> set[str]:
     """One angle that was typed for a whole flight is a guess, unless its deviation is given too.
 
     So is a heading of exactly 0 throughout.
@@ -271,7 +272,7 @@ def _with_stale_fixes(exposures: Sequence[Exposure]) -> list[Exposure]:
         for row, fix in zip(rows, zip(places.lat.tolist(), places.lon.tolist())):
             exposure = exposures[row]
             since_s = {fix: since_s.get(fix, exposure.time_s)}
-            if exposure.time_s > since_s[fix] and POSITION not in exposure.guessed:
+            if exposure.time_s - since_s[fix] > _ONE_MOMENT_S and POSITION not in exposure.guessed:
                 result[row] = replace(exposure, guessed=exposure.guessed | {STALE})
     return result
 
