@@ -29,6 +29,6 @@ class Overlaps:
 def overlaps_from_survey(survey: Survey, progress: Progress) -> Overlaps:
     shots, exposures = exposures_from_survey(survey)
     read = PixelCache([shot.photo for shot in shots])
-    tied = tie_photos(exposures, read, stage(progress, 0.02, 1.0))
+    tied = tie_photos(exposures, read.once, stage(progress, 0.02, 1.0))
     read.release()
     return Overlaps(survey, shots, exposures, tied, read.unreadable, read)

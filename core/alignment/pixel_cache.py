@@ -47,16 +47,25 @@ class PixelCache:
                     self._overflowed = True
         return grey
 
+    def once(self, index: int, factor: int) -> np.ndarray:
+        """The same, for a stage that reads each photo once. Only a small flight is kept."""
+        grey = self(index, factor)
+        self._forget_if_overflowed()
+        return grey
+
     def release(self) -> None:
         """Frees the pixels between two stages, unless it has room for the whole flight's."""
-        with self._lock:
-            if self._overflowed:
-                self._greys.clear()
+        self._forget_if_overflowed()
         release_freed_memory()
 
     def green(self, index: int) -> np.ndarray:
         """A small (H, W) mask of what is as green as foliage, once the photo has been read."""
         return self._greens.get(index, np.zeros((1, 1), dtype=bool))
+
+    def _forget_if_overflowed(self) -> None:
+        with self._lock:
+            if self._overflowed:
+                self._greys.clear()
 
     def _decoded(self, index: int, factor: int) -> np.ndarray:
         photo = self._photos[index]

@@ -31,6 +31,7 @@ _FINEST_PX, _FINEST_RELIEF = 0.2, 0.004
 _MOST_GROWTH = 1.3  # a long step leaves misses that are no sign of noise
 _LONGEST_STEP = 0.3
 _LONGEST_ZOOM = 0.04
+_FEW_PIECES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ class Fit:
     def release(self) -> None:
         """Frees the equations, which are most of a fit's memory, until they are next asked for."""
         self.factorised.clear()
+        if len(self.block.tags.pieces) > _FEW_PIECES:
+            release_freed_memory()
 
     @cached_property
     def covariances(self) -> np.ndarray:

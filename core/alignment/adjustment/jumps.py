@@ -71,8 +71,8 @@ def _between_steps(
         sums = np.bincount(stretches, values.real) + 1j * np.bincount(stretches, values.imag)
         return sums / counts
 
-    within = (values - means(values)[stretches] for values in (fitted, lags, errors))
-    (factor, lag), misses = _robust_fit(*within, sigma_m=sigma_m)
+    places, moves, within = (each - means(each)[stretches] for each in (fitted, lags, errors))
+    (factor, lag), misses = _robust_fit(places, moves, within, sigma_m)
     offsets = means(errors - factor * fitted - lag * lags)
     tolerance_m = _SUDDEN * max(float(np.median(np.abs(misses))), sigma_m)
     alike = np.abs(offsets[:, None] - offsets) < tolerance_m

@@ -16,6 +16,7 @@ from ...geometry.geodesy import Places
 from ...messages import Message
 from ...notices import list_in_brief
 from ...options import PathLike
+from ...parallel import release_freed_memory
 from ...photo import Pose
 from ...progress import Progress, silent, stage
 from ...readers.terrain import open_terrain
@@ -59,6 +60,7 @@ def with_surface(alignment: Alignment, path: PathLike, progress: Progress) -> Al
         settings.max_range,
         stage(progress, 0.0, 0.97),
     )
+    release_freed_memory()
     poses = _poses_over_surface(alignment, cameras)
     survey = survey_from_photos(
         overlaps.survey.photos, settings_over_surface(settings, path), poses

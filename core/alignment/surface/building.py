@@ -15,7 +15,7 @@ from ...geometry.geodesy import Places, offsets_from_places
 from ...geometry.map_grid import BLOCK, CellBlock, MapGrid
 from ...geometry.terrain.deviations import packed
 from ...messages import Message
-from ...parallel import mapped
+from ...parallel import mapped, release_freed_memory
 from ...progress import Progress, stage, tracked
 from ...readers.terrain import TerrainModel, surface_bands
 from ...writers.raster import RasterChunk, write_raster
@@ -51,6 +51,7 @@ _TIE_WEIGHT, _TIE_SIGMA = 0.05, 0.015  # the second as a share of the height
 _UNSURE = 0.005
 #: A cell counts as measured where more than this share of those within so many cells were.
 _LEAST_KNOWN_SHARE, _SMALL_GAP = 0.2, 3
+_PAIRS_BETWEEN_TRIMS = 32
 _NODATA = -9999.0
 
 
@@ -96,10 +97,13 @@ def write_surface(
     try:
         with closing(PatchStore(path.parent)) as fused:
             with closing(PatchStore(path.parent)) as measured:
-                for patch in matcher.patches(pairs, stage(progress, 0.06, 0.8)):
+                for count, patch in enumerate(matcher.patches(pairs, stage(progress, 0.06, 0.8))):
                     measured.add(patch)
+                    if (count + 1) % _PAIRS_BETWEEN_TRIMS == 0:
+                        release_freed_memory()
                 read.release()
                 spots = _fuse(measured, fused, lattice.cell_m, stage(progress, 0.8, 0.88))
+            release_freed_memory()
             known = Spots.joined([spots, _spots_of_ties(points, lattice, depths_m)])
             coarse, footprints = coarse_surface(lattice, views, known, terrain)
             unsure_m = _UNSURE * float(np.median(depths_m[near]))
