@@ -32,7 +32,8 @@ def buttons(app):
 def test_at_first_start_on_a_small_screen_the_layers_and_the_map_stay_in_sight(flight):
     window = flight.iface.mainWindow()
     layers = window.findChild(QDockWidget, "Layers")
-    assert (window.width(), window.height()) == (1366, 768)
+    # Some builds of Qt scale this screen by 1.001.
+    assert (window.width(), window.height()) == pytest.approx((1366, 768), abs=2)
     assert layers.isVisible() and layers.width() >= 200 and flight.canvas.width() >= 350
     assert flight.view.width() >= 400
     for part in (layers, flight.canvas):

@@ -65,7 +65,7 @@ def test_an_orthophoto_of_the_project_is_offered_used_checked_and_dropped(app, p
     swipe.switch.setChecked(True)
     app.settle()
     image = swipe.picture.image
-    assert swipe.picture.isVisible() and image.size() == app.canvas.mapSettings().outputSize()
+    assert swipe.picture.isVisible() and image.size() == app.canvas.mapSettings().deviceOutputSize()
     swipe.blink.setChecked(True)
     app.wait(lambda: not swipe.picture.isVisible(), 5)
     app.click("Stop using it")

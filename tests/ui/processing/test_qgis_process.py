@@ -12,7 +12,8 @@ from support.bucket import Bucket
 from support.qgis_launch import ROOT
 from support.scene import metres_apart, sample_rows
 
-PROGRAM = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+FOLDER = os.path.dirname(shutil.which("qgis"))  # of the QGIS under test, if there are two
+PROGRAM = shutil.which("qgis_process.bin", path=FOLDER) or shutil.which("qgis_process", path=FOLDER)
 
 pytestmark = [pytest.mark.outside_qgis, pytest.mark.skipif(not PROGRAM, reason="no qgis_process")]
 
