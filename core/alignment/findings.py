@@ -212,9 +212,16 @@ def _moved_far(alignment: Alignment) -> Iterator[str]:
                 "The fixes that are in the majority were believed. If it is they that are wrong, "
                 "the whole flight is off by as much: check a known point."
             )
-    if names := _names(alignment, guessed):
+    held = np.isin(fit.groups, fit.groups[~guessed]) | alignment.anchored
+    if names := _names(alignment, guessed & held):
         yield Message(
             "{names}: the position was not known, and comes from the other photos.",
+            names=list_in_brief(names),
+        )
+    if names := _names(alignment, guessed & ~held):
+        yield Message(
+            "{names}: the position was not known, and is only a guess, since no photo that has one "
+            "matches. Add a known point.",
             names=list_in_brief(names),
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...progress import Progress, stage
 from ..graphs import groups_from_edges
-from ..observations import FOCAL, HEADING, HEIGHT, ControlPoints, Ties
+from ..observations import FOCAL, HEADING, ControlPoints, Ties, rows_by_value
 from . import unknowns as u
 from .bundle import ROUGHLY_SETTLED, SETTLED, Fit, adjusted, adjusted_from_afar
 from .initial_values import initial_block
@@ -22,6 +22,7 @@ _MOST_RELIEF = 0.6
 _MOST_BEND_SIGMAS = 6.0
 _LEAST_WITNESSES = 8  # photos
 _FIRM_SUPPORT = 32
+_AS_NEAR = 1.5  # times a pair's own baseline
 _MOST_FOCAL_RATIO = 2.5
 _MOST_DROP_M = 500.0  # false ties that hardly move between photos put the ground kilometres away
 
@@ -128,8 +129,7 @@ def _outvoted(fit: Fit) -> np.ndarray:
     """(N,) True in small groups that contradict the GPS, where most of their flight has no ties.
 
     Waves and traffic match too, and a few such photos are no evidence that the GPS is poor. Nor is
-    a lone pair, which on ground that repeats can be a period off. With no heading and no height,
-    any such pair fits its two fixes.
+    a lone pair, which on ground that repeats can be a period off.
     """
     block = fit.block
     priors = fit.priors
@@ -139,12 +139,28 @@ def _outvoted(fit: Fit) -> np.ndarray:
     mostly_untied = block.tags.flight_medians(fit.tied)[block.tags.flights] < 0.5
     sizes = np.bincount(fit.groups)[fit.groups]
     far = strays & (strays_m > _MOST_BEND_SIGMAS * priors.sigmas(block)[:, u.NORTH])
-    unchecked = mostly_untied & block.tags.guessed(HEADING) & block.tags.guessed(HEIGHT)
+    unchecked = _lone_without_heading(fit)
     marked = fit.groups[fit.ties.photos[fit.ties.clicked]]
     doubted = fit.groups[
         strays & mostly_untied & (sizes < _LEAST_WITNESSES) | (sizes == 2) & (far | unchecked)
     ]
     return np.isin(fit.groups, np.setdiff1d(doubted, marked))
+
+
+def _lone_without_heading(fit: Fit) -> np.ndarray:
+    """(N,) True in pairs with no heading that fail to match photos as near as they are apart.
+
+    With a free heading, a false pair fits its two fixes as well as a true one.
+    """
+    tags = fit.block.tags
+    lone = np.zeros(len(tags), dtype=bool)
+    no_heading = tags.guessed(HEADING)
+    for rows in rows_by_value(fit.groups).values():
+        if len(rows) == 2 and no_heading[rows].all():
+            distances_m = np.linalg.norm(tags.origins[:, None, :2] - tags.origins[rows, :2], axis=2)
+            near = distances_m.min(axis=1) < _AS_NEAR * distances_m[rows].max()
+            lone[rows] = (near & (tags.flights == tags.flights[rows[0]])).sum() > 3
+    return lone
 
 
 def _released(fit: Fit, ties: Ties) -> Block:

@@ -190,18 +190,23 @@ def test_a_log_that_is_one_photo_out_of_step(written, poses):
     assert distances(flight.errors(poses=poses)).max() < 2 * GSD_M
 
 
-def test_a_lone_pair_on_ground_that_repeats_does_not_overrule_its_fixes(tmp_path, poses):
-    panels = Carpet(0.3, 1024, 2)
-    panels.texture = np.tile(panels.texture[:48, :48], (22, 22))[:1024, :1024]
-    no_angles = dict.fromkeys(
-        f"{part}{angle}Degree"
-        for part in ("Gimbal", "Flight")
-        for angle in ("Yaw", "Pitch", "Roll")
-    )
-    tagged = as_tagged(CAMERAS, 2, yaw=5, height=8)
-    pictures = map(panels.picture, CAMERAS)
-    flight = Flight.written(tmp_path, CAMERAS, tagged, pictures, panels, no_angles)
+@pytest.mark.parametrize(
+    ("period", "unique", "lines", "seed", "unset"),
+    [(48, 0.0, 2, 2, {}), (32, 0.1, 3, 1, {"RelativeAltitude": None})],
+)
+def test_a_lone_pair_on_ground_that_repeats_is_not_believed(
+    tmp_path, poses, period, unique, lines, seed, unset
+):
+    panels, cameras = Carpet(0.3, 1024, seed), grid_flight(lines, 4, lens=LENS)
+    repeated = np.tile(panels.texture[:period, :period], (32, 32))[:1024, :1024]
+    mixed = (1 - unique) * repeated + unique * Carpet(0.3, 1024, 5 + seed).texture
+    panels.texture = mixed.astype(np.uint8)
+    angles = [
+        f"{of}{axis}Degree" for of in ("Gimbal", "Flight") for axis in ("Yaw", "Pitch", "Roll")
+    ]
+    tagged, tags = as_tagged(cameras, seed, yaw=5, height=8), {**dict.fromkeys(angles), **unset}
+    flight = Flight.written(tmp_path, cameras, tagged, map(panels.picture, cameras), panels, tags)
     _, rows = aligned(flight, poses)
     fitted = [at for at, row in enumerate(rows) if row["status"] == "ok"]
-    assert len(fitted) >= 4
+    assert len(fitted) >= len(cameras) / 2
     assert flight.errors(fitted, poses=poses)[..., 2].max() < 1
