@@ -189,7 +189,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     tails[:, [u.NORTH, u.EAST, u.READOUT]] = _TAIL
     tails[shared_sigmas[:, u.DOWN] >= _ANY_DATUM_M, u.DOWN] = _NO_TAIL
     tails[:, [*range(u.FOCAL, u.CY + 1), u.ARM_AHEAD, u.ARM_RIGHT]] = _SHORT_TAIL
-    tails[np.ix_(_is_from_one_spot(tags), [u.DOWN, u.GROUND])] = _NO_TAIL
+    tails[np.flatnonzero(_is_from_one_spot(tags))[:, None], [u.DOWN, u.GROUND]] = _NO_TAIL
     tails[shared_sigmas == 0] = _NO_TAIL
     ones = np.ones((len(shared_sigmas), u.EACH))
     own_sigmas = _photo_sigmas(tags, heights)
@@ -288,7 +288,7 @@ def _flight_sigmas(block: Block, heights: np.ndarray, datum_known: bool) -> np.n
         :, None
     ]
     on_gimbal = np.array([exposure.is_on_gimbal for exposure in tags.exposures])
-    sigmas[np.ix_(on_gimbal, [u.ROLL, u.LEAN_NORTH, u.LEAN_EAST])] = _GIMBAL_ROLL
+    sigmas[np.flatnonzero(on_gimbal)[:, None], [u.ROLL, u.LEAN_NORTH, u.LEAN_EAST]] = _GIMBAL_ROLL
     sigmas[:, u.YAW] = np.radians(tags.sigma("yaw_deg"))
     if tags.terrain is None:
         sigmas[:, u.GROUND] = np.hypot(height, 0.05 * heights)

@@ -140,21 +140,27 @@ def _frame_rate(times: np.ndarray) -> float | None:
 
 def _entries(name: str, text: str) -> tuple[np.ndarray | None, list[str]]:
     """Each entry's start, unless the file has no lines of timing, and its text."""
-    cues = list(_CUES.finditer(text)) or list(_DIALOGUE.finditer(text))
-    if max(len(cues), 0 if cues else text.count("\n\n")) > MOST_ENTRIES:
+    pattern = _CUES if _CUES.search(text) else _DIALOGUE
+    count = sum(1 for _ in pattern.finditer(text))
+    if (count or text.count("\n\n")) > MOST_ENTRIES:
         raise GroundpinError(
             "{name} has more than {most_entries:,} entries. Split it into parts.",
             name=name,
             most_entries=MOST_ENTRIES,
         )
-    if not cues:
+    if not count:
         return None, _NUMBERED.split(text)[1:]
-    if cues[0].re is _DIALOGUE:
-        clocks = np.array([cue.groups()[:3] for cue in cues], dtype=float)
-        return clocks @ (3600, 60, 1), [cue[4].replace("\\N", "\n") for cue in cues]
-    ends = [cue.start() for cue in cues[1:]] + [len(text)]
-    parts = np.array([cue.groups() for cue in cues], dtype=float)
-    return parts @ (3600, 60, 1, 0.001), [text[c.end() : end] for c, end in zip(cues, ends)]
+    # A long video has an entry for each frame, so the matches are never all held at once.
+    units = (3600, 60, 1, 0.001) if pattern is _CUES else (3600, 60, 1)
+    table = np.empty((count, 2 + len(units)))
+    for row, cue in enumerate(pattern.finditer(text)):
+        table[row] = *cue.span(), *map(float, cue.groups()[: len(units)])
+    if pattern is _DIALOGUE:
+        entries = [cue[4].replace("\\N", "\n") for cue in pattern.finditer(text)]
+    else:
+        starts, ends = table[:, :2].astype(int).T
+        entries = [text[a:b] for a, b in zip(ends, np.append(starts[1:], len(text)))]
+    return table[:, 2:] @ units, entries
 
 
 def _values(entry: str) -> dict[str, float]:

@@ -198,7 +198,8 @@ class _Follower:
         new_ids = self._next_id + np.arange(len(corners) - len(carried))
         self._next_id += len(new_ids)
         arrays = image, np.append(carried, new_ids), corners + _HALF_PIXEL
-        self.found.frames.append(KeyFrame(frame, len(corners), *map(self.found.store.put, arrays)))
+        picture, ids, pixels = map(self.found.store.put, arrays)
+        self.found.frames.append(KeyFrame(frame, len(corners), picture, ids, pixels))
 
     def _store_trail(self) -> None:
         if self._trail:

@@ -13,7 +13,7 @@ from ...geometry.camera import Camera
 from ...geometry.geodesy import offsets_from_places, places_from_offsets
 from ...geometry.lens import Brown, Lens
 
-_MOST_KEY_FRAMES, _OVERLAP = 120, 24
+_MOST_KEY_FRAMES, _OVERLAP = 80, 16
 #: Photos are tied across their lines too, so a whole battery's worth stays together.
 _MOST_PHOTOS, _OVERLAP_OF_PHOTOS = 400, 60
 

@@ -62,7 +62,7 @@ def path_through(
         rows[:, _ROTATION] = rotations.reshape(-1, 9)
         rows[:, _INTRINSICS] = _row(first)[_INTRINSICS] * zooms[:, None] ** (1, 1, 0, 0)
     known = np.flatnonzero(np.isfinite(table).all(axis=1))
-    table = table[known]
+    table = table if len(known) == len(table) else table[known]
     size = frames.logged.size
     cameras = VideoCamera(
         Places(*table[:, _PLACE].T),

@@ -122,8 +122,8 @@ def test_a_turning_hover_keeps_its_height_and_passes_on_its_given_heading(
     assert parked_errors(in_one_part)[0].max() < 2.5
 
 
-@pytest.mark.parametrize("count", [1, 24, 120, 121, 1000])
-@pytest.mark.parametrize(("is_followed", "most"), [(True, 121), (False, 401)])
+@pytest.mark.parametrize("count", [1, 16, 80, 81, 1000])
+@pytest.mark.parametrize(("is_followed", "most"), [(True, 81), (False, 401)])
 def test_parts_cover_every_key_frame_and_stay_short(count, is_followed, most):
     rows = [range(count)[part] for part in parts.parts_of(count, is_followed)]
     assert {row for part in rows for row in part} == set(range(count))
