@@ -75,7 +75,7 @@ def exposures_from_survey(survey: Survey) -> tuple[list[Shot], list[Exposure]]:
         raise GroundpinError(
             "The terrain model has no heights under these photos. Use another, or level ground."
         )
-    return shots, with_travel(_with_stale_fixes(_with_one_guessed_level(exposures)))
+    return shots, with_travel(with_stale_fixes(_with_one_guessed_level(exposures)))
 
 
 def unusable_report(survey: Survey, aligning: Sequence[Shot] = ()) -> list[str]:
@@ -257,7 +257,7 @@ def _camera_flights(survey: Survey, start: Survey) -> list[int]:
     return numbers
 
 
-def _with_stale_fixes(exposures: Sequence[Exposure]) -> list[Exposure]:
+def with_stale_fixes(exposures: Sequence[Exposure]) -> list[Exposure]:
     """A receiver that is slow, coarse or has lost its satellites repeats its last fix.
 
     Such photos would shrink the flight to one spot. The bands of one moment are no repeats, and nor
@@ -269,7 +269,7 @@ def _with_stale_fixes(exposures: Sequence[Exposure]) -> list[Exposure]:
         if np.abs(offsets_from_places(places.take(0), places)[:, :2]).max() < _LEAST_TRACK_M:
             continue
         since_s: dict[tuple[float, float], float] = {}
-        for row, fix in zip(rows, zip(places.lat.tolist(), places.lon.tolist())):
+        for row, fix in zip(rows, zip(places.lat.round(9).tolist(), places.lon.round(9).tolist())):
             exposure = exposures[row]
             since_s = {fix: since_s.get(fix, exposure.time_s)}
             if exposure.time_s - since_s[fix] > _ONE_MOMENT_S and POSITION not in exposure.guessed:

@@ -16,7 +16,8 @@ from .unknowns import Block
 #: Of a receiver's deviation, the part that stays the same for the minutes of a flight.
 SHARED_GPS = 0.9
 _OWN_GPS = 0.45
-_LOOSER_IN_A_HOVER = 4.0
+#: A key frame's fix is a mean of many. But over a short way, a slow drift would pass for a turn.
+_LOOSER_IN_A_HOVER, _CLOSER_IN_FLIGHT, _WIDE_SPREAD = 4.0, 3.0, 5.0
 _OWN_ANGLE = 0.7
 # An exposure and its fix are not of one moment, least of all in a thermal camera.
 _USUAL_LAG_M, _THERMAL_LAG_M = 0.5, 1.0
@@ -189,7 +190,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     tails[:, [u.NORTH, u.EAST, u.READOUT]] = _TAIL
     tails[shared_sigmas[:, u.DOWN] >= _ANY_DATUM_M, u.DOWN] = _NO_TAIL
     tails[:, [*range(u.FOCAL, u.CY + 1), u.ARM_AHEAD, u.ARM_RIGHT]] = _SHORT_TAIL
-    tails[np.flatnonzero(_is_from_one_spot(tags))[:, None], [u.DOWN, u.GROUND]] = _NO_TAIL
+    tails[np.flatnonzero(_spreads(tags) < 1)[:, None], [u.DOWN, u.GROUND]] = _NO_TAIL
     tails[shared_sigmas == 0] = _NO_TAIL
     ones = np.ones((len(shared_sigmas), u.EACH))
     own_sigmas = _photo_sigmas(tags, heights)
@@ -227,14 +228,14 @@ def _drift_sigmas(tags: TaggedValues) -> np.ndarray:
     return np.outer(walks_m, 2**0.5 / (np.pi * _HALF_WAVES))
 
 
-def _is_from_one_spot(tags: TaggedValues) -> np.ndarray:
-    """(flights,) True where the fixes spread less than they err, so that they tell no scale.
+def _spreads(tags: TaggedValues) -> np.ndarray:
+    """(flights,) how far the fixes spread, in their own deviations. Under 1 they tell no scale.
 
     What the pictures show of such a wobble is not what the GPS shows, and a flight that had shrunk
     to nothing would fit both best.
     """
     spreads_m = [np.linalg.norm(tags.origins[rows].std(axis=0)) for rows in tags.flight_rows]
-    return np.asarray(spreads_m < tags.flight_medians(tags.sigma("position_m")))
+    return np.asarray(spreads_m / np.maximum(tags.flight_medians(tags.sigma("position_m")), 1e-6))
 
 
 def _has_one_altitude(tags: TaggedValues) -> np.ndarray:
@@ -253,8 +254,10 @@ def _photo_sigmas(tags: TaggedValues, heights: np.ndarray) -> np.ndarray:
     tilt = np.where(tags.guessed(TILT), _GUESSED_OWN_TILT, _angle_sigmas(tags, "tilt_deg"))
     sigmas = np.empty((len(tags), u.EACH))
     sigmas[:, u.HORIZONTAL] = np.hypot(position * np.where(has_rtk, 1, _OWN_GPS), jitter)[:, None]
-    is_hover = _is_from_one_spot(tags)[tags.flights] & [e.is_followed for e in tags.exposures]
-    sigmas[is_hover, u.HORIZONTAL] *= _LOOSER_IN_A_HOVER
+    is_followed = np.array([exposure.is_followed for exposure in tags.exposures])
+    spreads = _spreads(tags)[tags.flights]
+    sigmas[is_followed & (spreads < 1), u.HORIZONTAL] *= _LOOSER_IN_A_HOVER
+    sigmas[is_followed & (spreads > _WIDE_SPREAD), u.HORIZONTAL] /= _CLOSER_IN_FLIGHT
     sigmas[:, u.DOWN] = np.where(tags.guessed(ALTITUDE), 2.0, altitude)
     sigmas[:, u.DOWN] = np.where(tags.guessed(POSITION), 0.2 * heights, sigmas[:, u.DOWN])
     sigmas[:, u.TILT] = tilt[:, None]

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...alignment.observations import ALTITUDE, FOCAL, HEADING, HEIGHT, TILT, Exposure
+from ...alignment.starting_values import with_stale_fixes
 from ...geometry.attitude import rotation_from_angles
 from ...geometry.camera import Camera
 from ...geometry.geodesy import Places, offsets_from_places, places_from_offsets
@@ -26,7 +27,7 @@ _LEAST_HEIGHT_M = 1.0
 #: A parabola through the fixes within these times (Savitzky-Golay), which keeps a turn's shape.
 _SMOOTHING_S = np.linspace(-0.6, 0.6, 37)
 _SMOOTHING_WEIGHTS = np.linalg.pinv(np.vander(_SMOOTHING_S, 3))[-1]
-_SURVEY_SPEED_MS, _LONGEST_INTERVAL_S = 10.0, 10.0
+_SURVEY_SPEED_MS, _PHOTO_INTERVALS_S = 10.0, (2.0, 10.0)
 _MOST_ACCELERATION = 10.0  # m/s², so that a position which is only carried on hardly counts
 _SIGMA_GUESSED_FOCAL = 0.3
 _SIGMA_GUESSED_YAW_DEG, _SIGMA_GUESSED_TILT_DEG = 90.0, 10.0
@@ -176,7 +177,7 @@ class LoggedFrames:
         sigmas = self._sigmas(times_s)
         distortion = start.distortion or self.logged.lenses.distortion
         taken_s = self.times_s if self.is_followed else _likely_times_s(self.times_s, fixes)
-        return [
+        exposures = [
             Exposure(
                 Camera(
                     fixes.take(at),
@@ -193,6 +194,7 @@ class LoggedFrames:
             )
             for at, (fx, fy, cx, cy) in enumerate(intrinsics.tolist())
         ]
+        return exposures if self.is_followed else with_stale_fixes(exposures)
 
     @property
     def _guessed(self) -> frozenset[str]:
@@ -236,5 +238,7 @@ def _likely_times_s(shown_s: np.ndarray, fixes: Places) -> np.ndarray:
     if len(shown_s) < 2:
         return shown_s
     steps = offsets_from_places(fixes.take(slice(-1)), fixes.take(slice(1, None)))
-    taken_s = min(np.median(np.linalg.norm(steps, axis=1)) / _SURVEY_SPEED_MS, _LONGEST_INTERVAL_S)
+    taken_s = np.clip(
+        np.median(np.linalg.norm(steps, axis=1)) / _SURVEY_SPEED_MS, *_PHOTO_INTERVALS_S
+    )
     return shown_s * max(taken_s / np.median(np.diff(shown_s)), 1.0)
