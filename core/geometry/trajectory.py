@@ -18,6 +18,9 @@ _LONGEST_HOLD_S = 1.05  # no receiver updates more slowly than once a second
 _LONGEST_ATTITUDE_HOLD_S = 0.25
 _STOPPED_AFTER_HOLDS = 2.5
 _EVENED_NEIGHBOURS = 2
+_RECEIVER_HOLDS_S = (1.0, 0.5, 0.25, 0.2, 0.1)
+_COARSE_DEG = 5e-6  # a finer rounding hides no update
+_LEAST_CHANGES, _IN_STEP = 12, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +91,14 @@ class PositionSeries:
     ) -> PositionSeries:
         """For a log that is written more often than its receiver finds a new position."""
         step = rounding_deg(places.lat, places.lon) * rounded
+        lon = _unwrapped_in_time(times, places.lon)
+        fresh, rows = times, np.arange(len(times))
+        if step > _COARSE_DEG:
+            fresh, rows = _one_for_each_fix(times, places.lat + 1j * lon)
+        beyond_s = reach_s + (np.nanmax(times) - fresh[-1] if len(rows) < len(times) else 0)
         return cls(
-            MonotoneSpline.through_updates(times, places.lat, step, reach_s),
-            MonotoneSpline.through_updates(
-                times, _unwrapped_in_time(times, places.lon), step, reach_s
-            ),
+            MonotoneSpline.through_updates(fresh, places.lat[rows], step, beyond_s),
+            MonotoneSpline.through_updates(fresh, lon[rows], step, beyond_s),
             MonotoneSpline.through_updates(times, places.elevation, 0.0, reach_s),
         )
 
@@ -192,6 +198,25 @@ def _unwrapped_in_time(times: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     result = np.full(len(degrees), np.nan)
     result[rows] = unwrapped(degrees[rows])
     return result
+
+
+def _one_for_each_fix(times: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The moments of a receiver's fixes, and a row for each. All rows, if it keeps no beat.
+
+    Under coarse rounding many a fix repeats the last, and only the beat tells of it.
+    """
+    rows = usable_rows(times, np.abs(places))
+    changed = times[rows[1:]][np.diff(places[rows]) != 0]
+    interval = usual_interval_s(times[rows])
+    for hold in _RECEIVER_HOLDS_S if len(changed) >= _LEAST_CHANGES else ():
+        beat = np.exp(2j * np.pi * changed / hold).mean()
+        if hold > 1.5 * interval and abs(beat) > _IN_STEP:
+            # A fix first shows in the next record, and is read from the one in mid-hold.
+            counts = (times[rows] - np.angle(beat) / (2 * np.pi) * hold + interval / 2) / hold
+            by_middle = np.argsort(np.abs(counts % 1 - 0.5), kind="stable")
+            chosen = by_middle[np.unique(np.floor(counts[by_middle]), return_index=True)[1]]
+            return times[rows[chosen]] - counts[chosen] % 1 * hold, rows[chosen]
+    return times, np.arange(len(times))
 
 
 def _updates(

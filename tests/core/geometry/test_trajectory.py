@@ -106,3 +106,18 @@ def test_times_are_covered_near_records_and_in_short_gaps():
 )
 def test_the_rounding_of_coordinates_is_seen(lat, step):
     assert rounding_deg(np.array([lat, np.nan]), np.array([8.0, 8.0])) == pytest.approx(step)
+
+
+@pytest.mark.parametrize("rate_hz", [10, 5, 1])
+def test_fixes_that_are_both_held_and_rounded_err_by_no_more_than_their_rounding(rate_hz):
+    def circling(times):
+        angles = times / 4 + 0.3
+        return 47 + 45 * np.cos(angles) / 111e3, 8 + 45 * np.sin(angles) / 76e3
+
+    times = np.arange(1200) / 29.97
+    lat, lon = circling(np.floor((times - 0.07) * rate_hz) / rate_hz + 0.07)
+    route = PositionSeries.through_updates(times, Places(lat.round(5), lon.round(5), 0 * times))
+    found, (true_lat, true_lon) = route.at(times), circling(times)
+    errors_m = np.hypot((found.lat - true_lat) * 111e3, (found.lon - true_lon) * 76e3)
+    rounding_m = np.hypot(1.11, 0.76) / 12**0.5
+    assert np.sqrt(np.mean(errors_m[30:-30] ** 2)) < 1.1 * rounding_m
