@@ -42,10 +42,8 @@ def reaches(cameras, sigmas, seed, known_points=0, retagged=lambda exposures: ex
     random = np.random.default_rng(seed)
     lens = _drawn_lens(random, sigmas)
     cameras = [replace(camera, lens=lens) for camera in cameras]
-    exposures = retagged(_tagged(cameras, sigmas, random))
-    ties = Ties.joined(
-        [_ties(cameras, pair, random) for pair in combinations(range(len(cameras)), 2)]
-    )
+    exposures = retagged(drawn_tags(cameras, sigmas, random))
+    ties = drawn_ties(cameras, random)
     control = _control(cameras[0], known_points, random)
     fitted = orient(exposures, None, silent, control, not known_points, ties).exposures
     found = []
@@ -73,7 +71,7 @@ def _drawn_lens(random, sigmas):
     return replace(LENS, focal_px=focal_px, offset=offset, k1=random.normal(0, 0.03))
 
 
-def _tagged(cameras, sigmas, random):
+def drawn_tags(cameras, sigmas, random):
     """Most of an ordinary GPS's error is shared. Any fix is a little early, and off the camera."""
     shares = (0, 1) if sigmas is RTK else (0.9, 0.45)
     shift = random.normal(0, shares[0] * sigmas.position_m, 2)
@@ -103,6 +101,11 @@ def _tagged(cameras, sigmas, random):
 def _on_ground(camera, count, random):
     pixels = random.uniform(0.02, 0.98, (count, 2)) * (LENS.width, LENS.height)
     return Carpet.points_from_pixels(None, camera, pixels)
+
+
+def drawn_ties(cameras, random):
+    pairs = combinations(range(len(cameras)), 2)
+    return Ties.joined([_ties(cameras, pair, random) for pair in pairs])
 
 
 def _ties(cameras, pair, random):
