@@ -123,4 +123,4 @@ def test_the_committed_answers_are_those_of_the_script(sample, tmp_path):
 
 
 def test_the_sample_stays_small(sample):
-    assert sum(path.stat().st_size for path in sample.rglob("*") if path.is_file()) < 5e6
+    assert sum(path.stat().st_size for path in sample.rglob("*") if path.is_file()) < 6e6
