@@ -13,12 +13,13 @@ from .exposures import LoggedFrames
 
 #: A value that the telemetry lacks has been found when it is known this well.
 _FOUND_HEADING_DEG, _FOUND_TILT_DEG, _FOUND_SCALE = 20.0, 10.0, 0.3
-#: Hills explain another height, and a bad log another tilt. Both at once are a false fit.
+#: Hills explain another height, and a bad log another tilt. Both at once are a false fit, and so is
+#: another height in a video of which little could be tied together.
 _MOST_HEIGHT_RATIO, _MOST_TILT_CHANGE_DEG = 3.0, 10.0
 
 _CONTRADICTED = Message(
-    "The pictures contradict both the logged height and the logged tilt, so they were not used. "
-    "Check that the video and the telemetry are of one flight."
+    "The pictures contradict the telemetry, so they were not used. Check that the video and the "
+    "telemetry are of one flight."
 )
 _UNTIED = Message(
     "The pictures could not be tied together. They may show water, snow or sky, or be blurred."
@@ -56,14 +57,17 @@ def usable_key_frames(found: Orientation, frames: LoggedFrames) -> tuple[np.ndar
 
 
 def _contradicted(found: Orientation, frames: LoggedFrames) -> np.ndarray:
-    if not (frames.has_height and frames.has_pitch):
+    if not frames.has_height:
         return np.zeros(len(found.exposures), dtype=bool)
     ratios, cosines = np.array([
         (new.height_m / old.height_m, new.camera.rotation[2] @ old.camera.rotation[2])
         for old, new in zip(frames.exposures(frames.start(None)), found.exposures)
     ]).T  # fmt: skip
     is_near = (ratios > 1 / _MOST_HEIGHT_RATIO) & (ratios < _MOST_HEIGHT_RATIO)
-    return ~is_near & (cosines < np.cos(np.radians(_MOST_TILT_CHANGE_DEG)))
+    is_tilted = frames.has_pitch & (cosines < np.cos(np.radians(_MOST_TILT_CHANGE_DEG)))
+    # Without a logged lens, it may be the focal length and not the height that differs.
+    is_sparse = frames.has_focal and found.fitted.mean() < 0.5
+    return np.asarray(~is_near & (is_tilted | is_sparse))
 
 
 def findings(path: AlignedPath, frame_count: int, key_count: int, clock: ClockOffset) -> list[str]:
