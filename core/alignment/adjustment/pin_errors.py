@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...geometry.attitude import rotate
 from ..observations import rows_by_value
 from ..products import product
 from . import unknowns as u
 from .bundle import Fit
 from .control_residuals import ground_points
-from .projection import sights_from_pixels
+from .projection import sights_from_pixels, unprojected
 from .unknowns import Block
 
 _SIDE = (0.08, 0.36, 0.64, 0.92)
@@ -52,8 +53,8 @@ def pin_errors(fit: Fit, leant: np.ndarray, for_surface: bool) -> PinErrors:
 def _probes(block: Block, photos: np.ndarray) -> np.ndarray:
     """(N·P, 2) pixels. Those near the horizon give way to the steeper ones, which are repeated."""
     pixels = _PROBES * block.tags.sizes[:, None]
-    sights = sights_from_pixels(block, photos, pixels.reshape(-1, 2))
-    dips = np.nan_to_num(sights.directions[:, 2]).reshape(len(block), -1)
+    directions = rotate(block.rotations[photos], unprojected(block, photos, pixels.reshape(-1, 2)))
+    dips = np.nan_to_num(directions[:, 2]).reshape(len(block), -1)
     counts = np.maximum((dips > _STEEP_DIP).sum(axis=1), len(_SIDE))
     ranks = np.arange(len(_PROBES)) % counts[:, None]
     chosen = np.take_along_axis(np.argsort(-dips, axis=1), ranks, axis=1)

@@ -11,6 +11,7 @@ from ..adjustment import unknowns as u
 from ..adjustment.bundle import Fit
 from ..observations import MISCOUNTED, STALE, Exposure
 from ..travel import with_travel
+from .pairs import factor_between
 
 _STRONG_BARREL = 0.15  # of the radius, by which k1 alone moves a corner
 _MISCOUNTS = (-3, -2, -1, 1, 2, 3)
@@ -82,8 +83,7 @@ def _miscount(fit: Fit, rows: np.ndarray) -> int:
     def miss_m(count: int) -> float:
         used = joined[(joined + count >= 0) & (joined + count < len(rows))]
         drawn, flown = (each - each.mean() for each in (fitted[used], fixes[used + count]))
-        factor = np.vdot(drawn, flown) / max(np.vdot(drawn, drawn).real, 1e-9)
-        return float(np.median(np.abs(factor * drawn - flown)))
+        return float(np.median(np.abs(factor_between(drawn, flown) * drawn - flown)))
 
     best = min(_MISCOUNTS, key=miss_m)
     return best if _FAR_BETTER * miss_m(best) < miss_m(0) else 0
