@@ -273,6 +273,8 @@ def _of_video() -> list[_Row]:
         ("pose_gap pose_extended", tr("Gap in the log"),
          tr("The flight log has a gap here: this frame could be {position} off."), ()),
         ("joined_by_clock", timing, tr("The video may be a second or two off the flight log."), ()),
+        ("clocks_disagree", tr("Another flight?"),
+         tr("The flight log may be of another flight along the same route."), ()),
         ("coarse_position", tr("Rough GPS"), tr("Positions could be {position} off."), ()),
         ("untested_telemetry", tr("Data unchecked"),
          tr("This kind of video is unchecked. Compare one pin with the map."), ()),

@@ -40,6 +40,17 @@ def angles_from_rotation(rotation: np.ndarray) -> Angles:
         return Angles(np.round(np.degrees(yaw), 10) % 360, np.degrees(pitch), np.degrees(roll))
 
 
+def rotations_from_quaternions(quaternions: np.ndarray) -> np.ndarray:
+    """(N, 3, 3) from (N, 4) w, x, y and z, of length 1."""
+    w, x, y, z = quaternions.T
+    rows = [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+    ]
+    return np.moveaxis(np.array(rows), -1, 0)
+
+
 def upright(yaw: float, pitch: float, roll: float) -> tuple[float, float, float]:
     """The same attitude with the yaw as the heading, so that one angle can be replaced alone.
 

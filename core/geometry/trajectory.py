@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .attitude import rotations_from_quaternions
 from .geodesy import Places, wrapped
 from .lens import unit
 
@@ -134,7 +135,7 @@ class AttitudeSeries:
         """(N, 3, 3) rotations at (N,) times."""
         if len(self.times) < 2:
             only = self.quaternions[0] if len(self.times) else np.full(4, np.nan)
-            return _rotations_from_quaternions(np.tile(only, (len(times), 1)))
+            return rotations_from_quaternions(np.tile(only, (len(times), 1)))
         left, part = _intervals(self.times, times)
         first = self.quaternions[left]
         second = self.quaternions[left + 1]
@@ -142,7 +143,7 @@ class AttitudeSeries:
         angle = np.maximum(np.arccos(np.minimum(np.abs(cosine), 1)), 1e-9)
         towards = np.where(cosine < 0, -1, 1) * np.sin(part * angle)
         between = first * np.sin((1 - part) * angle)[:, None] + second * towards[:, None]
-        return _rotations_from_quaternions(unit(between))
+        return rotations_from_quaternions(unit(between))
 
 
 def usable_rows(times: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -314,13 +315,3 @@ def _quaternions_from_rotations(rotations: np.ndarray) -> np.ndarray:
     ])  # fmt: skip
     best = np.argmax(np.einsum("iin->in", outer), axis=0)
     return unit(outer[best, :, np.arange(len(rotations))])
-
-
-def _rotations_from_quaternions(quaternions: np.ndarray) -> np.ndarray:
-    w, x, y, z = quaternions.T
-    rows = [
-        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-    ]
-    return np.moveaxis(np.array(rows), -1, 0)

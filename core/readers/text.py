@@ -6,6 +6,7 @@ import codecs
 import contextlib
 import locale
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import GroundpinError
@@ -22,6 +23,7 @@ _BYTE_ORDER_MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _GLANCE_BYTES = 4096
+_LONGEST_LINE = 1 << 16
 
 
 def text_from_file(path: PathLike, most_bytes: int = MOST_BYTES) -> str:
@@ -56,6 +58,31 @@ def text_and_code_page(path: PathLike, most_bytes: int = MOST_BYTES) -> tuple[st
     return text, code_page
 
 
+def plain_start(path: Path) -> str:
+    """The first lines of a file that `plain_lines` can read. Of any other, nothing."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                start = file.read(_GLANCE_BYTES)
+            return "" if b"\0" in start else start.decode("utf-8-sig", "replace")
+    return ""
+
+
+def plain_lines(path: Path) -> Iterator[str]:
+    """One at a time, from a file of which only the ASCII matters."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            while line := file.readline(_LONGEST_LINE):
+                yield line.replace("\ufeff", "").partition("\0")[0].rstrip("\x1a")
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: Exception) -> GroundpinError:
+    cause = getattr(error, "strerror", None) or error
+    return GroundpinError("{path} cannot be read: {cause}. Check the path.", path=path, cause=cause)
+
+
 def _bytes_from_file(path: Path, most_bytes: int) -> bytes:
     try:
         status = path.stat()
@@ -69,10 +96,7 @@ def _bytes_from_file(path: Path, most_bytes: int) -> bytes:
             if len(data) <= most_bytes:
                 return data
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise GroundpinError(
-            "{path} cannot be read: {cause}. Check the path.", path=path, cause=cause
-        ) from None
+        raise _unreadable(path, error) from None
     raise GroundpinError(
         "{file} is over the limit of {most_bytes:g} MB. Split it into smaller files.",
         file=path.name,

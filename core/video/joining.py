@@ -14,12 +14,18 @@ from ..messages import Message
 from ..notices import Notice
 from ..readers.telemetry import Telemetry
 from ..readers.telemetry.log import completed
+from .timing import recordings
 
 JOINED_BY_CLOCK = Notice(
     "joined_by_clock",
-    "The aircraft moves too little to join the subtitles to the log by their tracks, so their "
-    "clocks were used, which can differ by a second or two. If turns come early or late, give "
+    "The subtitles have too little of a track to be joined to the log by it, so their clocks "
+    "were used, which can differ by a second or two. If turns come early or late, give "
     "{@time_offset}.",
+)
+CLOCKS_DISAGREE = Notice(
+    "clocks_disagree",
+    "The subtitles begin at {subtitles}, and the log passes there at {log}, which no time zone "
+    "explains. Unless a clock was wrong, it is the log of another flight along the same route.",
 )
 
 _SAMPLES = 150
@@ -33,18 +39,30 @@ _SURE_WITHIN_S = 2.0
 _ZONE_STEP_S = 900.0  # time zones differ by quarters of an hour
 _WIDEST_ZONES_S = 15 * 3600.0
 _CLOCK_SLACK_S = 3.0
+_SAME_MOMENT_S = 10.0
 _MARGIN_S = 5.0
 _METRES_A_DEGREE = 111_000.0
 
+Runs = list[tuple[float, float]]
 
-def joined_to_log(subtitles: Telemetry, log: Telemetry) -> Telemetry:
+
+def joined_to_log(subtitles: Telemetry, log: Telemetry, recording: int | None = None) -> Telemetry:
     """The log's entries on the video's own time, with what only the subtitles tell.
 
     Each file of a split recording has its own subtitles, so each finds its own place in the log.
     """
+    runs = recordings(log, log.time_s, recording)
+    runs = runs[recording - 1 : recording] if recording else runs
+    if not subtitles.tells("lat"):
+        middle_s = float(np.nanmedian(subtitles.time_s))
+        starts = np.arange(np.nanmin(log.time_s), np.nanmax(log.time_s), _COARSE_STEP_S) - middle_s
+        starts = _while_recording(subtitles, starts, runs) if recording else starts
+        start_s = _start_by_clocks(subtitles, log, starts, runs)
+        return _on_video_time(log, subtitles, start_s, (JOINED_BY_CLOCK,))
     comparison = _Comparison(subtitles, log)
     first, last = comparison.possible_starts_s
     starts = np.arange(first, last + _COARSE_STEP_S, _COARSE_STEP_S)
+    starts = _while_recording(subtitles, starts, runs) if recording else starts
     costs = comparison.costs(starts)
     if not costs.min(initial=np.inf) < comparison.tolerance_m**2:
         raise GroundpinError(
@@ -54,13 +72,14 @@ def joined_to_log(subtitles: Telemetry, log: Telemetry) -> Telemetry:
         )
     fitting = starts[costs <= 1.5 * costs.min() + comparison.noise_m2]
     if np.ptp(fitting) > _SURE_WITHIN_S:
-        start_s = _start_by_clocks(subtitles, log, fitting)
+        start_s = _start_by_clocks(subtitles, log, fitting, runs)
         # A route that is flown twice fits twice, and then the clocks only choose between the two.
         fitting = fitting[np.abs(fitting - start_s) < 2 * _CLOCK_SLACK_S]
         if np.ptp(fitting) > _SURE_WITHIN_S:
             return _on_video_time(log, subtitles, start_s, (JOINED_BY_CLOCK,))
     near = np.arange(fitting[0] - _COARSE_STEP_S, fitting[-1] + _COARSE_STEP_S, _FINE_STEP_S)
-    return _on_video_time(log, subtitles, float(near[comparison.costs(near).argmin()]), ())
+    start_s = float(near[comparison.costs(near).argmin()])
+    return _on_video_time(log, subtitles, start_s, _doubts_of_clocks(subtitles, log, start_s))
 
 
 class _Comparison:
@@ -102,14 +121,47 @@ def _route(telemetry: Telemetry, use_height: bool) -> PositionSeries:
     )
 
 
-def _start_by_clocks(subtitles: Telemetry, log: Telemetry, fitting_s: np.ndarray) -> float:
-    """The subtitles keep local time and a log may keep UTC: the track tells the zone."""
-    if subtitles.clock and log.clock:
-        apart_s = (subtitles.clock - log.clock).total_seconds()
-        zones = np.arange(-_WIDEST_ZONES_S, _WIDEST_ZONES_S + 1, _ZONE_STEP_S)
-        starts = apart_s + zones[np.argsort(np.abs(zones))]
-        for start in starts[covered(fitting_s, starts, _CLOCK_SLACK_S, 0.0)][:1]:
-            return float(start)
+def _while_recording(subtitles: Telemetry, starts_s: np.ndarray, runs: Runs) -> np.ndarray:
+    """Those of the starts at which the middle of the video lies in one of the log's recordings."""
+    middles_s = starts_s + np.nanmedian(subtitles.time_s)
+    begins_s, ends_s = np.reshape(runs, (-1, 2)).T
+    inside = (middles_s[:, None] >= begins_s) & (middles_s[:, None] <= ends_s)
+    return starts_s[inside.any(axis=1)] if len(runs) else starts_s
+
+
+def _starts_in_any_zone(subtitles: Telemetry, log: Telemetry) -> np.ndarray:
+    """The subtitles keep local time and a log may keep UTC. The commonest zones come first."""
+    if not subtitles.clock or not log.clock:
+        return np.zeros(0)
+    zones = np.arange(-_WIDEST_ZONES_S, _WIDEST_ZONES_S + 1, _ZONE_STEP_S)
+    order = np.lexsort((np.abs(zones), zones % 3600 != 0, zones % 1800 != 0))
+    return (subtitles.clock - log.clock).total_seconds() + zones[order]
+
+
+def _doubts_of_clocks(subtitles: Telemetry, log: Telemetry, start_s: float) -> tuple[Notice, ...]:
+    """A planned route is flown alike each time, but the camera need not look the same way."""
+    gaps_s = np.abs(_starts_in_any_zone(subtitles, log) - start_s)
+    if not subtitles.clock or not log.clock or gaps_s.min() <= _SAME_MOMENT_S:
+        return ()
+    moments = {"subtitles": subtitles.clock, "log": log.clock + timedelta(seconds=start_s)}
+    return (CLOCKS_DISAGREE.fill(**{k: f"{at:%Y-%m-%d %H:%M:%S}" for k, at in moments.items()}),)
+
+
+def _start_by_clocks(
+    subtitles: Telemetry, log: Telemetry, fitting_s: np.ndarray, runs: Runs
+) -> float:
+    """The track tells the zone, and so does a recording that the log marks."""
+    starts = _starts_in_any_zone(subtitles, log)
+    starts = starts[covered(fitting_s, starts, _CLOCK_SLACK_S, 0.0)]
+    for start in (*_while_recording(subtitles, starts, runs), *starts):
+        return float(start)
+    if not subtitles.tells("lat"):
+        raise GroundpinError(
+            "{subtitles} has no position, and by its clock it lies outside {log}. Give the log "
+            "of the same flight, or that log alone as the telemetry, with its {@recording}.",
+            subtitles=subtitles.name,
+            log=log.name,
+        )
     raise GroundpinError(
         "{subtitles} fits {log} anywhere from {first:.0f} to {last:.0f} s, and their clocks do "
         "not settle it. Give the log alone as the telemetry, with its {@recording} or a "

@@ -34,6 +34,7 @@ class Lenses:
     distortion: Brown | Fisheye
     sigma_ratio: float | None = None  # of the focal length, where it is not the usual one
     notices: tuple[Notice, ...] = ()
+    pixel_aspect: float = 1.0  # a pixel's width over its height, as the video states it
 
     @property
     def lacks(self) -> tuple[Notice, ...]:
@@ -41,9 +42,10 @@ class Lenses:
 
 
 def lenses_from_telemetry(
-    telemetry: Telemetry, settings: Settings, size: tuple[int, int]
+    telemetry: Telemetry, settings: Settings, size: tuple[int, int], pixel_aspect: float = 1.0
 ) -> Lenses:
-    logged = _logged_intrinsics(telemetry, size)
+    """`pixel_aspect` serves where nothing else tells the focal length down the picture."""
+    logged = _logged_intrinsics(telemetry, size, pixel_aspect)
     terms = (finite_median(telemetry[name]) for name in DISTORTION)
     distortion = Brown(*(0.0 if math.isnan(term) else term for term in terms))
     if settings.distortion:
@@ -52,12 +54,17 @@ def lenses_from_telemetry(
     fx, fy, cx, cy = (finite_median(values) for values in logged.T)
     usual = None if math.isnan(fx) else Lens(*size, fx, fy, cx, cy, distortion)
     if lens_from_settings(settings, size) and (lens := lens_from_settings(settings, size, usual)):
-        given = np.tile([lens.fx, lens.fy, lens.cx, lens.cy], (len(telemetry), 1))
-        return Lenses(given, distortion, notices=notices)
+        fx, fy = lens.fx, lens.fy
+        if pixel_aspect != 1 and not settings.camera_matrix:
+            wide = lens_from_settings(settings, _as_shown(size, pixel_aspect)) or lens
+            fx = settings.focal_px or wide.fx / pixel_aspect
+            fy = fx * pixel_aspect
+        given = np.broadcast_to([fx, fy, lens.cx, lens.cy], (len(telemetry), 4))
+        return Lenses(given, distortion, notices=notices, pixel_aspect=pixel_aspect)
     if usual and not telemetry.tells("focal_px") and not telemetry.tells("hfov"):
         nominal = NOMINAL_FOCAL.fill(focal=fx)
-        return Lenses(logged, distortion, _NOMINAL_SIGMA_RATIO, (*notices, nominal))
-    return Lenses(logged, distortion, notices=notices)
+        return Lenses(logged, distortion, _NOMINAL_SIGMA_RATIO, (*notices, nominal), pixel_aspect)
+    return Lenses(logged, distortion, notices=notices, pixel_aspect=pixel_aspect)
 
 
 def pixels_per_equivalent_mm(size: tuple[int, int]) -> float:
@@ -65,17 +72,26 @@ def pixels_per_equivalent_mm(size: tuple[int, int]) -> float:
     return max(max(size) / 36, math.hypot(*size) / math.hypot(36, 24))
 
 
-def _logged_intrinsics(telemetry: Telemetry, size: tuple[int, int]) -> np.ndarray:
+def _as_shown(size: tuple[int, int], pixel_aspect: float) -> tuple[int, int]:
+    return round(size[0] * pixel_aspect), size[1]
+
+
+def _logged_intrinsics(
+    telemetry: Telemetry, size: tuple[int, int], pixel_aspect: float
+) -> np.ndarray:
     width, height = size
     if telemetry.tells("focal_px"):
-        fx = fy = telemetry["focal_px"]
+        fx, fy = telemetry["focal_px"], telemetry["focal_y_px"]
     elif telemetry.tells("hfov"):
         fx = width / 2 / np.tan(np.radians(telemetry["hfov"]) / 2)
         # Broadcast sizes such as 720×480 have pixels that are not square.
         fy = height / 2 / np.tan(np.radians(telemetry["vfov"]) / 2)
-        fy = np.where(np.isnan(fy), fx, fy)
     else:
-        fx = fy = telemetry["focal_35mm"] * pixels_per_equivalent_mm(size)
+        fy = telemetry["focal_35mm"] * pixels_per_equivalent_mm(_as_shown(size, pixel_aspect))
+        fx = fy / pixel_aspect
+    fy = np.where(np.isnan(fy), fx * pixel_aspect, fy)
     cx = np.where(np.isnan(telemetry["cx"]), width / 2, telemetry["cx"])
     cy = np.where(np.isnan(telemetry["cy"]), height / 2, telemetry["cy"])
-    return np.column_stack([fx, fy, cx, cy])
+    intrinsics = np.column_stack([fx, fy, cx, cy])
+    is_fixed = len(intrinsics) > 0 and (intrinsics == intrinsics[0]).all()
+    return np.broadcast_to(intrinsics[0].copy(), intrinsics.shape) if is_fixed else intrinsics

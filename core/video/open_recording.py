@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import GroundpinError
 from ..messages import Message
 from ..progress import Progress, silent
-from ..readers.telemetry import Telemetry, read_telemetry
+from ..readers.telemetry import NoTelemetry, Telemetry, read_telemetry
+from ..readers.telemetry.clock import earlier
 from ..readers.video import Clip, read_clip
 from ..settings import DEFAULTS, Settings
 from .attitudes import attitudes_from_telemetry
@@ -28,6 +29,7 @@ ANY_SIZE = (1, 1)
 
 _LEAST_DEPRESSION_DEG = 3.0
 _REACH_FACTOR = 3.0
+_SAME_LENGTH_S = 2.5
 _MOST_M = 200_000.0
 
 
@@ -41,11 +43,36 @@ def read_footage(setup: VideoSetup) -> Clip | None:
         return None
 
 
+def about_unread_footage(setup: VideoSetup) -> list[str]:
+    """Why the video did not tell its size and rate."""
+    try:
+        if setup.footage:
+            read_clip(setup.footage)
+    except GroundpinError as error:
+        return [Message("The video could tell its size and rate. {why}", why=error)]
+    return []
+
+
+def with_clip(setup: VideoSetup, clip: Clip | None) -> VideoSetup:
+    """The size and the rate default to the video's. One that was given also tells its length."""
+    if clip is None:
+        return setup
+    is_given = setup.video is not None or setup.footage == setup.telemetry
+    return replace(
+        setup,
+        size=setup.size or clip.size,
+        fps=setup.fps or clip.fps,
+        length_s=clip.length_s if is_given else setup.length_s,
+        clip_of_video=clip,
+        has_own_rate=setup.has_own_rate or setup.fps is None,
+    )
+
+
 def open_telemetry(setup: VideoSetup) -> Telemetry:
     """Subtitles and a flight log are joined, whichever of the two is the `telemetry`."""
-    telemetry = _with_positions(read_telemetry(setup.telemetry))
     if setup.log is not None:
-        return joined_to_log(telemetry, _with_positions(read_telemetry(setup.log)))
+        return _with_log(setup, read_telemetry(setup.log))
+    telemetry = _from_first_frame(_with_positions(read_telemetry(setup.telemetry)), setup)
     is_placed_by_hand = setup.recording is not None or setup.time_offset != 0
     if setup.video is None or not telemetry.is_log or is_placed_by_hand:
         return telemetry
@@ -53,7 +80,38 @@ def open_telemetry(setup: VideoSetup) -> Telemetry:
         subtitles = _with_positions(read_telemetry(setup.video))
     except GroundpinError:
         return telemetry
-    return joined_to_log(subtitles, telemetry)
+    return joined_to_log(_from_first_frame(subtitles, setup), telemetry)
+
+
+def _with_log(setup: VideoSetup, log: Telemetry) -> Telemetry:
+    try:
+        subtitles = read_telemetry(setup.telemetry)
+    except NoTelemetry:
+        return _with_positions(log)
+    if subtitles.is_log and not log.is_log:
+        subtitles, log = log, subtitles
+    if not subtitles.tells("lat") and not (subtitles.clock and log.clock):
+        return _with_positions(log)  # nothing joins them, so the log's recordings must tell
+    return joined_to_log(_from_first_frame(subtitles, setup), _with_positions(log), setup.recording)
+
+
+def _from_first_frame(telemetry: Telemetry, setup: VideoSetup) -> Telemetry:
+    """In a later file of a split recording, the times may go on from the file before."""
+    times = telemetry.time_s[np.isfinite(telemetry.time_s)]
+    if telemetry.is_log or setup.time_offset or not len(times) or times[0] <= _SAME_LENGTH_S:
+        return telemetry
+    clip = read_footage(setup)
+    start_s = float(times[0])
+    if clip is None or not abs(np.ptp(times) - clip.length_s) <= _SAME_LENGTH_S:
+        return telemetry
+    text = "{file} begins at {start:.1f} s and is as long as the video, so both start together."
+    return replace(
+        telemetry,
+        time_s=telemetry.time_s - start_s,
+        clock=earlier(telemetry.clock, -start_s),
+        messages=[*telemetry.messages, Message(text, file=telemetry.name, start=start_s)],
+        with_jumps=telemetry.with_jumps and _from_first_frame(telemetry.with_jumps, setup),
+    )
 
 
 def open_recording(
@@ -68,16 +126,14 @@ def open_recording(
         # Some aircraft write their height above take-off under the name of an altitude.
         moved = {"height": telemetry["altitude"], "altitude": np.full(len(telemetry), np.nan)}
         telemetry = replace(telemetry, values={**telemetry.values, **moved})
-    timing = timing_from_telemetry(
-        telemetry, setup.fps, setup.length_s, setup.recording, setup.time_offset
-    )
+    timing = timing_from_telemetry(telemetry, setup)
     size = setup.size or ANY_SIZE
     logged = LoggedPath(
         telemetry,
         timing.times_s,
         attitudes_from_telemetry(telemetry, settings, setup.gimbal_angles, setup.gimbal_mode),
         heights_from_telemetry(telemetry, settings),
-        lenses_from_telemetry(telemetry, settings, size),
+        lenses_from_telemetry(telemetry, settings, size, setup.pixel_aspect),
         size,
     )
     settings = _reaching_the_frame(logged, settings)

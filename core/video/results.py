@@ -25,7 +25,14 @@ from ..settings import Settings
 from .camera_tables import camera_tables
 from .depth import DepthLocator
 from .locating import located_on_ground
-from .open_recording import ANY_SIZE, open_recording, open_telemetry, read_footage
+from .open_recording import (
+    ANY_SIZE,
+    about_unread_footage,
+    open_recording,
+    open_telemetry,
+    read_footage,
+    with_clip,
+)
 from .outlines import about_outlines, outline_table
 from .recording import Recording
 from .report import about_rescaling, about_rows, about_telemetry
@@ -85,10 +92,16 @@ def run_track(values: Mapping[str, Any], settings: Settings, progress: Progress)
             timed, setup = read_boxes(box_setup, setup, clip, stage(progress, 0.0, 0.15))
         except _Incomplete as error:  # with all else that will be lacking, to spare another try
             more = [] if clip or box_setup.depth else _log_lacks(setup, telemetry, settings)
+            more = [*about_unread_footage(setup), *more]
             raise UsageError(joined([str(error), *more], "\n")) from None
     recording = open_recording(setup, telemetry, settings, stage(progress, 0.15, 0.8))
     rest = stage(progress, 0.8 if recording.aligned else 0.15, 1.0)
-    return _tracks_outcome(recording, timed, rest) if timed else _flight_outcome(recording, rest)
+    if timed:
+        return _tracks_outcome(recording, timed, rest)
+    outcome = _flight_outcome(recording, rest)
+    if setup.size is None and not recording.messages:
+        outcome.messages.extend(about_unread_footage(setup))
+    return outcome
 
 
 def _log_lacks(setup: VideoSetup, telemetry: Telemetry, settings: Settings) -> list[str]:
@@ -105,16 +118,6 @@ def _check_depth(values: Mapping[str, Any]) -> None:
         raise UsageError("Depth maps place detections. Give those after the telemetry.")
 
 
-def with_clip(setup: VideoSetup, clip: Clip | None) -> VideoSetup:
-    """The size and the rate default to the video's. One that was given also tells its length."""
-    if clip is None:
-        return setup
-    length_s = clip.length_s if setup.video else setup.length_s
-    return replace(
-        setup, size=setup.size or clip.size, fps=setup.fps or clip.fps, length_s=length_s
-    )
-
-
 def read_boxes(
     box_setup: BoxSetup, setup: VideoSetup, clip: Clip | None, progress: Progress
 ) -> tuple[TimedBoxes, VideoSetup]:
@@ -128,7 +131,7 @@ def read_boxes(
     if box_setup.box_size is not None:
         drawn_on = np.array(box_setup.box_size, dtype=float)
         boxes = replace(boxes, sizes=np.where(boxes.sizes == 1, 1.0, drawn_on))
-    if setup.video:
+    if setup.video or setup.known_video:
         setup = with_clip(setup, clip)
     setup = replace(setup, size=setup.size or _common_size(boxes), fps=setup.fps or boxes.fps)
     setup = with_clip(setup, clip)
@@ -137,9 +140,7 @@ def read_boxes(
         lacks.append(NO_RATE)
     if lacks or setup.size is None:
         raise _Incomplete(joined(lacks, "\n"))
-    times, assumed = times_of_detections(
-        boxes, setup.fps, box_setup.first_frame, box_setup.vid_stride
-    )
+    times, assumed = times_of_detections(boxes, setup, box_setup.first_frame, box_setup.vid_stride)
     length_s = float(np.fmax.reduce(times, initial=setup.length_s or 0))
     messages = [*boxes.messages, *assumed, *about_rescaling(boxes, setup.size)]
     messages += about_outlines(boxes, box_setup.outlines)

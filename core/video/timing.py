@@ -13,6 +13,8 @@ from ..messages import Message
 from ..notices import Notice, list_in_brief
 from ..readers.detections import Detections
 from ..readers.telemetry import Telemetry
+from ..readers.video import Clip
+from .video_setup import VideoSetup
 
 RECORDING_GUESSED = Notice(
     "recording_guessed",
@@ -40,6 +42,20 @@ TIME_FALLS = Notice(
     "holds several flights or videos, split it.",
 )
 
+_UNEVEN = (
+    "{file}: the video has lost frames, or its rate varies, so each box has its own frame's time. "
+    "If the detector ran on a copy at a steady rate, give that rate ({@fps})."
+)
+_STEADY_COPY = (
+    "{file} counts more frames than the video's {held:,}, whose rate varies. It is taken to be of "
+    "a copy at a steady {fps:.5g} a second. If not, give that copy's rate ({@fps})."
+)
+_STRIDE = (
+    "{file} ends at frame {last:,} of the video's {held:,}, as if the detector read one in "
+    "{stride}. If it did, give {@vid_stride:{stride}}."
+)
+
+_LEAST_FRAMES_A_STRIDE = 20  # fewer divide into the video's by chance
 _NO_CLOCK = datetime(2000, 1, 1)
 _SLACK_S = 2.0  # the log hears of a recording's start and end a little late
 
@@ -62,25 +78,13 @@ class Timing:
         return np.where(known, texts, None)[rows]  # type: ignore[call-overload]
 
 
-def timing_from_telemetry(
-    telemetry: Telemetry,
-    fps: float | None,
-    length_s: float | None,
-    recording: int | None,
-    offset_s: float,
-) -> Timing:
-    """`length_s` is how long the video is at least. With None, no video is looked for."""
-    times, notices = _own_times(telemetry, fps)
-    runs = _recordings(times, telemetry.recording) if telemetry.is_log else []
+def timing_from_telemetry(telemetry: Telemetry, setup: VideoSetup) -> Timing:
+    length_s, offset_s = setup.length_s, setup.time_offset
+    # Subtitles that were joined to a log have found their recording already.
+    recording = setup.recording if telemetry.is_log or setup.log is None else None
+    times, notices = _own_times(telemetry, setup)
+    runs = recordings(telemetry, times, recording)
     listed = _in_words(runs)
-    if recording is not None and recording > max(len(runs), 1):
-        marked = Message("these recordings: {listed}", listed=listed) if runs else "no recordings"
-        raise UsageError(
-            "{@recording} cannot be {recording}: {file} marks {marked}.",
-            recording=recording,
-            file=telemetry.name,
-            marked=marked,
-        )
     known = times[np.isfinite(times)]
     span = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
     start = 0.0
@@ -122,7 +126,7 @@ def needs_rate(detections: Detections) -> bool:
 
 
 def times_of_detections(
-    detections: Detections, fps: float | None, first_frame: int | None, stride: int
+    detections: Detections, setup: VideoSetup, first_frame: int | None, stride: int
 ) -> tuple[np.ndarray, list[str]]:
     """(N,) seconds from the video's first frame, and what had to be assumed."""
     if detections.times_s is not None and np.isfinite(detections.times_s).any():
@@ -133,15 +137,34 @@ def times_of_detections(
             "number of its frame.",
             detections=detections.name,
         )
-    if fps is None:
+    if setup.fps is None:
         raise UsageError(NO_RATE)
     # With a stride, Ultralytics passes over frames before the first that it reads, too.
     count = detections.frames - first_frame_in_force(detections, first_frame) + 1
-    times = (count * stride - 1) / fps
-    if first_frame is not None or detections.first_frame is not None:
-        return times, []
-    text = "{file}: frames are taken to count from 1. If not, give {@first_frame}."
-    return times, [Message(text, file=detections.name)]
+    frames = count * stride - 1
+    messages: list[str] = []
+    if first_frame is None and detections.first_frame is None:
+        text = "{file}: frames are taken to count from 1. If not, give {@first_frame}."
+        messages.append(Message(text, file=detections.name))
+    if setup.clip_of_video is None or not setup.has_own_rate:
+        return setup.times_of(frames), messages
+    times, about = _times_in_clip(detections.name, frames, setup.clip_of_video)
+    return times, [*messages, *about]
+
+
+def _times_in_clip(name: str, frames: np.ndarray, clip: Clip) -> tuple[np.ndarray, list[str]]:
+    """A detector counts a video's own frames. ffmpeg saves one as an image for each beat."""
+    last = int(np.nanmax(frames)) + 1
+    held = clip.frame_count if clip.uneven_s is None else len(clip.uneven_s)
+    said: list[str] = []
+    stride = held // max(last, 1)
+    if 2 <= stride <= last / _LEAST_FRAMES_A_STRIDE and held // stride == last:
+        said.append(Message(_STRIDE, file=name, last=last, held=held, stride=stride))
+    if clip.uneven_s is None:
+        return clip.times_of(frames), said
+    if last > held:
+        return frames / clip.fps, [Message(_STEADY_COPY, file=name, held=held, fps=clip.fps)]
+    return clip.times_of(frames), [*said, Message(_UNEVEN, file=name)]
 
 
 def first_frame_in_force(detections: Detections, given: int | None) -> int:
@@ -149,11 +172,12 @@ def first_frame_in_force(detections: Detections, given: int | None) -> int:
     return 1 if first is None else first
 
 
-def _own_times(telemetry: Telemetry, fps: float | None) -> tuple[np.ndarray, list[Notice]]:
+def _own_times(telemetry: Telemetry, setup: VideoSetup) -> tuple[np.ndarray, list[Notice]]:
     times = telemetry.time_s
+    fps = setup.fps
     notices = []
     if telemetry.frames is not None and fps:
-        times = telemetry.frames / fps
+        times = setup.times_of(telemetry.frames)
     elif fps and (logged := telemetry.fps):
         # A whole multiple is a detector that ran on every second or third frame.
         slip = abs(logged / fps - max(round(logged / fps), 1))
@@ -166,8 +190,23 @@ def _own_times(telemetry: Telemetry, fps: float | None) -> tuple[np.ndarray, lis
     return times, notices
 
 
-def _recordings(times: np.ndarray, flags: np.ndarray | None) -> list[tuple[float, float]]:
-    """The start and the end of each run of the recording flag."""
+def recordings(
+    telemetry: Telemetry, times: np.ndarray, asked: int | None
+) -> list[tuple[float, float]]:
+    """The start and the end of each that a log marks. One that was asked for must be there."""
+    runs = _runs(times, telemetry.recording) if telemetry.is_log else []
+    if asked is not None and asked > max(len(runs), 1):
+        listed = Message("these recordings: {listed}", listed=_in_words(runs))
+        raise UsageError(
+            "{@recording} cannot be {recording}: {file} marks {marked}.",
+            recording=asked,
+            file=telemetry.name,
+            marked=listed if runs else "no recordings",
+        )
+    return runs
+
+
+def _runs(times: np.ndarray, flags: np.ndarray | None) -> list[tuple[float, float]]:
     if flags is None:
         return []
     rows = usable_rows(times, times)

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ..options import InMemory
 from ..readers.telemetry import SUBTITLE_SUFFIXES, is_video, video_beside
+from ..readers.video import Clip
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,22 @@ class VideoSetup:
     #: A video that is known to belong to the telemetry, and is used as one beside it would be.
     known_video: Path | None = None
     cache: Path | None = None  # a folder that keeps what was measured from the pictures
+    clip_of_video: Clip | None = None
+    has_own_rate: bool = False  # `fps` is the video's, and nothing else gave one
+
+    @property
+    def pixel_aspect(self) -> float:
+        """A pixel's width over its height, at the `size`."""
+        clip = self.clip_of_video
+        if clip is None or self.size is None or clip.pixel_aspect == 1:
+            return 1.0
+        return clip.pixel_aspect * clip.size[0] / clip.size[1] * self.size[1] / self.size[0]
+
+    def times_of(self, frames: np.ndarray) -> np.ndarray:
+        """Of (N,) frames, counted from 0. The `fps` must be known."""
+        if self.clip_of_video and self.has_own_rate:
+            return self.clip_of_video.times_of(frames)
+        return frames / (self.fps or np.nan)
 
     @property
     def footage(self) -> Path | None:

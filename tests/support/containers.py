@@ -101,7 +101,36 @@ def djmd_samples(schema, states, aircraft_field=3, in_degrees=False):
     return samples
 
 
-def mp4_with_track(samples, kind=b"djmd", fps=10, gap=0):
+def quaternion(yaw, pitch, roll):
+    """w, x, y and z of a turn about down, then right, then forward."""
+    halves = [math.radians(angle) / 2 for angle in (yaw, pitch, roll)]
+    (cy, cp, cr), (sy, sp, sr) = map(math.cos, halves), map(math.sin, halves)
+    return (
+        cy * cp * cr + sy * sp * sr,
+        cy * cp * sr - sy * sp * cr,
+        cy * sp * cr + sy * cp * sr,
+        sy * cp * cr - cy * sp * sr,
+    )
+
+
+def parrot_file(states, mime=b"application/octet-stream;type=com.parrot.videometadata3"):
+    """An Anafi's records, each with a timestamp after it. States are as for `djmd_samples`."""
+    samples = []
+    for state in states:
+        aircraft, view = (
+            quaternion(*(state[prefix + name] for name in ("yaw", "pitch", "roll")))
+            for prefix in ("aircraft_", "")
+        )
+        place = [round(state[name] * 2**22) for name in ("lat", "lon")]
+        altitude = round(state["altitude"] * 256) * 256 + 17
+        turns = [round(part * 2**14) for part in (*aircraft, 1, 0, 0, 0, *view)]
+        record = struct.pack(">4i8x12h", round(state["height"] * 2**16), *place, altitude, *turns)
+        record += struct.pack(">8x2H8x2sHQ", 69 * 256, round(42.25 * 256), b"E1", 2, 0)
+        samples.append(b"P3" + struct.pack(">H", len(record) // 4) + record)
+    return b"".join(mp4_with_track(samples, b"mett", entry=b"\0" + mime + b"\0"))
+
+
+def mp4_with_track(samples, kind=b"djmd", fps=10, gap=0, entry=bytes(8)):
     """The start and the end of a file whose samples come after `gap` bytes of pictures."""
 
     def box(name, *parts):
@@ -117,7 +146,7 @@ def mp4_with_track(samples, kind=b"djmd", fps=10, gap=0):
     runs = [(1, 2, 1), (len(chunks), 1, 1)] if count % 2 else [(1, 2, 1)]
     tables = box(
         b"stbl",
-        box(b"stsd", struct.pack(">II", 0, 1), box(kind, struct.pack(">6xH8x", 1))),
+        box(b"stsd", struct.pack(">II", 0, 1), box(kind, struct.pack(">6xH", 1), entry)),
         table(b"stts", ">II", [(count, 1000)]),
         table(b"stsc", ">III", runs),
         box(b"stsz", struct.pack(f">III{count}I", 0, 0, count, *map(len, samples))),

@@ -160,6 +160,19 @@ def write_video(path, frames, rate="15", size=(640, 360)):
     return path
 
 
+def ffmpeg(*arguments):
+    subprocess.run(["ffmpeg", "-v", "error", "-y", *map(str, arguments)], check=True, timeout=60)
+    return arguments[-1]
+
+
+def write_with_gaps(path, kept, rate=10, *more):
+    """H.264 with only those frames of `write_video`, each at its own time."""
+    whole = write_video(path.with_name("whole.mp4"), max(kept) + 1, str(rate), (320, 180))
+    chosen = "+".join(f"eq(n,{number})" for number in kept)
+    filters = ["-vf", f"select='{chosen}'", "-fps_mode", "vfr"]
+    return ffmpeg("-i", whole, *more, *filters, "-c:v", "libx264", "-g", 12, path)
+
+
 def frame_number(picture):
     """Of an (H, W, …) array of a frame of `write_video`."""
     return round(float((picture < 128).mean()) * picture.shape[1] / 2)

@@ -4,23 +4,34 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 from ...errors import GroundpinError
 from ...options import TableLike
 from ..table_source import open_table
+from ..text import plain_lines, plain_start
 from ..video import NO_FFMPEG, VIDEO_SUFFIXES, find_ffmpeg
 from ..workbook import is_workbook
 from .embedded import best_of, is_container, read_embedded
 from .jumps import without_jumps
 from .log import Telemetry
-from .subtitles import SUBTITLE_SUFFIXES, looks_like_subtitles, telemetry_from_subtitles
+from .subtitles import (
+    SUBTITLE_SUFFIXES,
+    looks_like_subtitles,
+    telemetry_from_lines,
+    telemetry_from_subtitles,
+)
 from .tabular import telemetry_from_table
 
 __all__ = [
-    "SUBTITLE_SUFFIXES", "VIDEO_SUFFIXES", "Telemetry",
+    "SUBTITLE_SUFFIXES", "VIDEO_SUFFIXES", "NoTelemetry", "Telemetry",
     "is_video", "read_telemetry", "subtitles_beside", "video_beside",
 ]  # fmt: skip
+
+
+class NoTelemetry(GroundpinError):
+    """A video has none, inside it or beside it."""
 
 
 def read_telemetry(source: TableLike) -> Telemetry:
@@ -49,11 +60,18 @@ def video_beside(subtitles: Path) -> Path | None:
 
 
 def _beside(path: Path, suffixes: tuple[str, ...]) -> Path | None:
-    candidates = (path.with_suffix(form) for each in suffixes for form in (each.upper(), each))
+    """In any case of letters, which only some file systems ignore."""
+    candidates = (
+        path.with_suffix("".join(letters))
+        for suffix in suffixes
+        for letters in product(*(dict.fromkeys((each.upper(), each)) for each in suffix))
+    )
     return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 
 def _of_text(path: Path) -> Telemetry:
+    if looks_like_subtitles(plain_start(path)):
+        return telemetry_from_lines(path.name, plain_lines(path))
     table = open_table(path)
     if path.suffix.lower() in SUBTITLE_SUFFIXES or looks_like_subtitles(table.text):
         return telemetry_from_subtitles(path.name, table.text)
@@ -75,7 +93,7 @@ def _of_video(video: Path) -> Telemetry:
         raise GroundpinError(
             "{file} has no .SRT beside it, and is not there itself. Check the path.", file=video
         )
-    raise GroundpinError(
+    raise NoTelemetry(
         "{file} has no .SRT beside it, and no telemetry inside. Give its subtitles, or a flight "
         "log.",
         file=video.name,

@@ -27,6 +27,7 @@ _COLUMNS = {
     "aircraft_roll": vocabulary.AIRCRAFT_ROLL,
     "focal_35mm": (*vocabulary.FOCAL_35MM, "focal_len"),
     "focal_px": vocabulary.FOCAL_PX,
+    "focal_y_px": ("focal_y_px", "fy"),
     "hfov": vocabulary.HFOV,
     "vfov": vocabulary.VFOV,
     **{name: (name,) for name in ("cx", "cy", "k1", "k2", "p1", "p2", "k3")},
@@ -60,7 +61,7 @@ def values_from_sheet(sheet: Sheet, is_in_grid: bool) -> dict[str, np.ndarray]:
     strict = not is_log(" ".join(sheet.headers))
     values = {}
     for name, aliases in names.items():
-        column = (sheet.find_pixels if name == "focal_px" else sheet.find)(*aliases)
+        column = (sheet.find_pixels if name.endswith("_px") else sheet.find)(*aliases)
         if column is not None:
             values[name] = _numbers(sheet, column, name, strict)
     if sheet.has(_RAW_GIMBAL["pitch"]):

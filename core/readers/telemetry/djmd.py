@@ -14,14 +14,7 @@ from typing import NamedTuple, Union
 import numpy as np
 
 from ...messages import Message
-from ...notices import Notice
-from .log import LIMITS, Telemetry, about_broken, checked_values
-
-UNTESTED = Notice(
-    "untested_telemetry",
-    "The reading of DJI's telemetry track is untested on real video. Check a known place against "
-    "the map.",
-)
+from .log import UNTESTED, Rows, Telemetry, about_broken, checked_values, same_mode
 
 #: By field number: an integer, or the bytes of a float, a double, a text or a message.
 Fields = dict[int, Union[int, bytes]]
@@ -53,30 +46,30 @@ _GIMBAL_ANGLES = ("pitch", "roll", "yaw")
 
 
 def telemetry_from_djmd(name: str, times_s: np.ndarray, samples: Iterable[bytes]) -> Telemetry:
-    told = {column: np.full(len(times_s), np.nan) for column in LIMITS}
+    rows = Rows()
     schema = None
     broken = 0
-    for row, sample in enumerate(samples):
+    for sample in samples:
         if schema is None and (found := _SCHEMA.search(sample)):
             schema = found[1].decode()
         try:
-            values = _values(sample, _LAYOUTS.get(schema or "", _UNKNOWN))
+            rows.add(_values(sample, _LAYOUTS.get(schema or "", _UNKNOWN)))
         except (ValueError, IndexError, struct.error):
             broken += 1
-            continue
-        for column, value in values.items():
-            told[column][row] = value
+            rows.add({})
+    told = rows.columns()
     if not any(np.nan_to_num(told[angle]).any() for angle in _GIMBAL_ANGLES):
         for angle in _GIMBAL_ANGLES:  # a gimbal that reports nothing reads as 0, 0, 0
-            told[angle][:] = np.nan
+            del told[angle]
     messages: list[str] = []
     if schema not in _LAYOUTS:
         text = "{name}: this model's telemetry ({schema}) is not known. Only its position is read."
         messages.append(Message(text, name=name, schema=schema or "?"))
     messages += about_broken(name, broken, len(times_s))
     values_by_column = checked_values(told, len(times_s))
-    modes = np.full(len(times_s), "", dtype=object)
-    return Telemetry(name, times_s, values_by_column, modes, messages=messages, notices=(UNTESTED,))
+    modes = same_mode("", len(times_s))
+    notices = (UNTESTED.fill(maker="DJI"),)
+    return Telemetry(name, times_s, values_by_column, modes, messages=messages, notices=notices)
 
 
 def _values(sample: bytes, layout: _Layout) -> dict[str, float]:

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from functools import reduce
 from pathlib import Path
 from typing import BinaryIO
 
 from ...errors import GroundpinError
-from ..video.ffmpeg import GLANCE_BYTES, find_ffmpeg, opened, read_subtitles
+from ..video.decoding import is_matroska, subtitle_tracks
+from ..video.ffmpeg import GLANCE_BYTES, find_ffmpeg, opened
 from ..video.mp4 import Track, is_mp4, read_tracks
+from ..video.probing import read_opening
 from ..video.transport_stream import is_transport_stream
 from .djmd import telemetry_from_djmd
 from .klv import holds_klv
 from .log import Telemetry, completed
 from .misb import telemetry_from_klv, telemetry_from_transport_stream
-from .subtitles import telemetry_from_entries, telemetry_from_subtitles
+from .parrot import is_parrots, telemetry_from_parrot
+from .subtitles import telemetry_from_entries, telemetry_from_lines
 
-_MATROSKA = b"\x1a\x45\xdf\xa3"
 _TEXT_FORMATS = (b"tx3g", b"text")
 
 
@@ -31,18 +35,20 @@ def is_container(path: Path) -> bool:
 
 
 def read_embedded(path: Path) -> Telemetry | None:
-    """None for a video that carries none. The pictures are never decoded."""
+    """None for a video that carries none. Of its pictures, only the first is decoded."""
     with opened(path) as file:
         start = file.read(GLANCE_BYTES)
         file.seek(0)
         if is_transport_stream(start):
-            return telemetry_from_transport_stream(path.name, file)
+            return telemetry_from_transport_stream(path.name, file, _first_frame_s(path))
         if is_mp4(start):
             return _from_mp4(path.name, file)
         if holds_klv(start):
             return telemetry_from_klv(path.name, file)
-    if start.startswith(_MATROSKA) and find_ffmpeg() and (text := read_subtitles(path)):
-        return telemetry_from_subtitles(path.name, text.replace("\r\n", "\n"))
+    if is_matroska(start) and find_ffmpeg():
+        start_s = _first_frame_s(path) or 0.0
+        tracks = subtitle_tracks(path)
+        return _best(telemetry_from_lines(path.name, lines, start_s) for lines in tracks)
     return None
 
 
@@ -63,19 +69,30 @@ def _from_mp4(name: str, file: BinaryIO) -> Telemetry | None:
             "the aircraft repair it.",
             name=name,
         )
-    subtitles = next((track for track in tracks if track.format in _TEXT_FORMATS), None)
-    djmd = next((track for track in tracks if track.format == b"djmd"), None)
-    return best_of(
-        _from_text_track(name, subtitles, file) if subtitles else None,
-        telemetry_from_djmd(name, djmd.times_s[:-1], djmd.samples(file)) if djmd else None,
-    )
+    return _best(_from_track(name, track, file) for track in tracks)
 
 
-def _from_text_track(name: str, track: Track, file: BinaryIO) -> Telemetry:
+def _best(tracks: Iterable[Telemetry | None]) -> Telemetry | None:
+    """Captions and chapters' titles are tracks of text too. They serve only to say what lacks."""
+    return reduce(best_of, tracks, None)
+
+
+def _first_frame_s(path: Path) -> float | None:
+    return read_opening(path).first_frame_s if find_ffmpeg() else None
+
+
+def _from_track(name: str, track: Track, file: BinaryIO) -> Telemetry | None:
+    if track.format in _TEXT_FORMATS:
+        return telemetry_from_entries(name, _texts(track, file))
+    if track.format == b"djmd":
+        return telemetry_from_djmd(name, track.times_s[:-1], track.samples(file))
+    if track.format == b"mett" and is_parrots(track.description):
+        return telemetry_from_parrot(name, track.times_s[:-1], track.samples(file))
+    return None
+
+
+def _texts(track: Track, file: BinaryIO) -> Iterator[tuple[float, str]]:
     """A sample is a length and a text. Empty ones fill the time between subtitles."""
-    texts = [
-        sample[2 : 2 + int.from_bytes(sample[:2], "big")].decode("utf-8", "replace")
-        for sample in track.samples(file)
-    ]
-    rows = [row for row, text in enumerate(texts) if text]
-    return telemetry_from_entries(name, track.times_s[rows], [texts[row] + "\n" for row in rows])
+    for time_s, sample in zip(map(float, track.times_s), track.samples(file)):
+        if text := sample[2 : 2 + int.from_bytes(sample[:2], "big")]:
+            yield time_s, text.decode("utf-8", "replace") + "\n"

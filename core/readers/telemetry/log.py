@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from array import array
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import repeat
 from typing import Literal
 
 import numpy as np
@@ -17,6 +20,11 @@ from ...notices import Notice
 from .clock import earlier
 
 MOST_SECONDS = 1e7
+UNTESTED = Notice(
+    "untested_telemetry",
+    "The reading of {maker}'s telemetry track is untested on real video. Check a known place "
+    "against the map.",
+)
 
 #: What a value can be. One outside these limits is a placeholder or damage, and is dropped.
 LIMITS = {
@@ -33,6 +41,7 @@ LIMITS = {
     "aircraft_roll": (-360.0, 360.0),
     "focal_35mm": (1.0, 100_000.0),
     "focal_px": (1.0, 1e7),
+    "focal_y_px": (1.0, 1e7),
     "hfov": (0.01, 179.0),
     "vfov": (0.01, 179.0),
     "cx": (-1e6, 1e6),
@@ -88,12 +97,48 @@ class Telemetry:
         return Angles(self["aircraft_yaw"], self["aircraft_pitch"], self["aircraft_roll"])
 
 
+class Rows:
+    """Collects entries one at a time. Only a value that some entry tells takes memory."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
+
+    def add(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            column = self._columns[name]
+            if len(column) < self.count:
+                column.extend(repeat(np.nan, self.count - len(column)))
+            column.append(value)
+        self.count += 1
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """(N,) for any name, with NaN where an entry does not tell. No entry can follow."""
+        for column in self._columns.values():
+            column.extend(repeat(np.nan, self.count - len(column)))
+        told = {name: np.frombuffer(column) for name, column in self._columns.items()}
+        return defaultdict(lambda: untold(self.count), told)
+
+
+def untold(count: int) -> np.ndarray:
+    """(N,) NaN that take no memory, and cannot be changed."""
+    return np.broadcast_to(np.nan, count)
+
+
+def same_mode(mode: str, count: int) -> np.ndarray:
+    return np.broadcast_to(np.array(mode, dtype=object), count)
+
+
 def checked_values(told: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
     """Every column of LIMITS, with NaN for impossible values and for entries with no fix."""
     values = {}
     for name, (low, high) in LIMITS.items():
-        column = told.get(name, np.full(count, np.nan))
-        values[name] = np.where((column >= low) & (column <= high), column, np.nan)
+        column = told.get(name, untold(count))
+        is_possible = (column >= low) & (column <= high)
+        if name not in ("lat", "lon") and not is_possible.any():
+            values[name] = untold(count)
+        else:
+            values[name] = np.where(is_possible, column, np.nan)
     lat, lon = values["lat"], values["lon"]
     no_fix = ~(np.abs(lat) + np.abs(lon) > 0)
     if (np.abs(lat) + np.abs(lon) > 1).any():  # a receiver that wakes near 0, 0

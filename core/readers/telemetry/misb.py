@@ -12,10 +12,10 @@ from ...geometry.attitude import angles_from_rotation, rotation_from_angles, unr
 from ...geometry.geodesy import Places, offsets_from_places, places_from_offsets, wrapped
 from ...messages import Message
 from ...notices import Notice
-from ..video.transport_stream import Demultiplexer
+from ..video.transport_stream import PTS_PERIOD_S, Demultiplexer
 from .clock import moment_from_unix
 from .klv import KlvStream
-from .log import MOST_SECONDS, Telemetry, about_broken, checked_values
+from .log import MOST_SECONDS, Telemetry, about_broken, checked_values, same_mode
 
 CENTRE_DISAGREES = Notice(
     "centre_disagrees",
@@ -30,8 +30,13 @@ _AGREE_DEG = 0.5
 _MOST_JUMP_S = 5.0
 
 
-def telemetry_from_transport_stream(name: str, file: BinaryIO) -> Telemetry | None:
-    """None when it has no MISB packet. Of several streams, that with most positions is read."""
+def telemetry_from_transport_stream(
+    name: str, file: BinaryIO, first_frame_s: float | None
+) -> Telemetry | None:
+    """None when it has no MISB packet. Of several streams, that with most positions is read.
+
+    `first_frame_s` is the presentation time of the first frame that a decoder gave, if one ran.
+    """
     demultiplexer = Demultiplexer(file)
     streams: dict[int, KlvStream] = defaultdict(KlvStream)
     for payload in demultiplexer.payloads():
@@ -43,7 +48,10 @@ def telemetry_from_transport_stream(name: str, file: BinaryIO) -> Telemetry | No
     found = [stream for stream in streams.values() if len(stream) or stream.broken]
     if not found:
         return None
-    return _telemetry(name, max(found, key=_usefulness), demultiplexer.video_start_s)
+    start_s = demultiplexer.video_start_s
+    if first_frame_s is not None:  # which may count the clock's turns differently
+        start_s += (first_frame_s - start_s + PTS_PERIOD_S / 2) % PTS_PERIOD_S - PTS_PERIOD_S / 2
+    return _telemetry(name, max(found, key=_usefulness) if found[1:] else found[0], start_s)
 
 
 def telemetry_from_klv(name: str, file: BinaryIO) -> Telemetry:
@@ -95,7 +103,7 @@ def _telemetry(name: str, stream: KlvStream, video_start_s: float) -> Telemetry:
         name,
         times_s,
         checked_values(told, len(times_s)),
-        np.full(len(times_s), "free", dtype=object),
+        same_mode("free", len(times_s)),
         clock=moment_from_unix(_median(items["unix_s"] - times_s)),
         messages=messages,
         notices=(CENTRE_DISAGREES.fill(gap=gap),) if disagrees else (),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...geometry.trajectory import usual_interval_s
 from ...messages import Message
 from ...notices import Notice
 from .clock import earlier, elapsed_from_clock, moment_from_text, seconds_from_clock
-from .log import LIMITS, MOST_SECONDS, Telemetry, checked_values
+from .log import MOST_SECONDS, Rows, Telemetry, checked_values, same_mode
 
 MOST_ENTRIES = 2_000_000
 SUBTITLE_SUFFIXES = (".srt", ".ass", ".ssa")
@@ -21,6 +22,9 @@ ORDER_GUESSED = Notice(
     "which gives {lat:.4f}, {lon:.4f}. If that is the wrong part of the world, use the flight log.",
 )
 
+_FIRST_ENTRIES = 20
+_MOST_LINES = 100  # of one entry
+_LINE = re.compile(r".*\n|.+")
 _CUE = r"[ \t]*(\d{1,3}):(\d\d):(\d\d)[,.](\d{1,4}) *-+ ?>"
 _CUES = re.compile(rf"^{_CUE}.*", re.MULTILINE)
 _DIALOGUE = re.compile(
@@ -85,40 +89,51 @@ def looks_like_subtitles(text: str) -> bool:
 
 
 def telemetry_from_subtitles(name: str, text: str) -> Telemetry:
-    return telemetry_from_entries(name, *_entries(name, text))
+    if _CUES.search(text) or _DIALOGUE.search(text):
+        return telemetry_from_lines(name, (line[0] for line in _LINE.finditer(text)))
+    _check_count(name, text.count("\n\n"))
+    entries = _NUMBERED.split(text)[1:]
+    stamps = (_STAMP.search(entry) for entry in entries)
+    starts = elapsed_from_clock(np.array([seconds_from_clock(s[0] if s else "") for s in stamps]))
+    return telemetry_from_entries(name, zip(starts.tolist(), entries))
 
 
-def telemetry_from_entries(name: str, starts: np.ndarray | None, entries: list[str]) -> Telemetry:
-    """With no (N,) times at which the entries start, their own clock serves."""
-    told = {column: np.full(len(entries), np.nan) for column in (*LIMITS, _GUESSED_LAT_FIRST)}
-    for row, entry in enumerate(entries):
-        for column, value in _values(entry.lower()).items():
-            told[column][row] = value
+def telemetry_from_lines(name: str, lines: Iterable[str], first_frame_s: float = 0.0) -> Telemetry:
+    """A long video has an entry for each frame, so its text is never held whole."""
+    entries = ((start - first_frame_s, text) for start, text in _timed_entries(lines))
+    return telemetry_from_entries(name, entries)
+
+
+def telemetry_from_entries(name: str, entries: Iterable[tuple[float, str]]) -> Telemetry:
+    """Each is the time at which it starts, and its text."""
+    rows = Rows()
+    clock = None
+    counts_frames = False
+    for start, entry in entries:
+        if not rows.count and (stamp := _STAMP.search(entry)):
+            clock = earlier(moment_from_text(stamp[0]), start)
+        if rows.count < _FIRST_ENTRIES:
+            counts_frames |= "FrameCnt" in entry or "SrtCnt" in entry
+        values = _values(entry.lower())
+        values["time_s"] = start if start < MOST_SECONDS else np.nan
+        rows.add(values)
+        _check_count(name, rows.count)
+    told = rows.columns()
     messages = []
     if (np.abs(told["lat"]) > 90).any() and not (np.abs(told["lon"]) > 90).any():
         told["lat"], told["lon"] = told["lon"], told["lat"]
         text = "{name}: latitude and longitude are read in the only order that fits."
         messages.append(Message(text, name=name))
-    if starts is None:
-        stamps = (_STAMP.search(entry) for entry in entries)
-        starts = elapsed_from_clock(
-            np.array([seconds_from_clock(s[0] if s else "") for s in stamps])
-        )
-    starts = np.where(starts < MOST_SECONDS, starts, np.nan)
-    first = _STAMP.search(entries[0]) if entries else None
-    clock = first and earlier(moment_from_text(first[0]), starts[0])
-    values = checked_values(told, len(entries))
-    modes = np.full(len(entries), "", dtype=object)
-    counts_frames = re.search("FrameCnt|SrtCnt", "".join(entries[:20]))
+    checked = checked_values(told, rows.count)
     return Telemetry(
         name,
-        starts,
-        values,
-        modes,
-        clock=clock or None,
-        fps=_frame_rate(starts) if counts_frames else None,
+        told["time_s"],
+        checked,
+        same_mode("", rows.count),
+        clock=clock,
+        fps=_frame_rate(told["time_s"]) if counts_frames else None,
         messages=messages,
-        notices=_doubts_of_order(values["lat"], values["lon"], told[_GUESSED_LAT_FIRST]),
+        notices=_doubts_of_order(checked["lat"], checked["lon"], told[_GUESSED_LAT_FIRST]),
     )
 
 
@@ -138,29 +153,35 @@ def _frame_rate(times: np.ndarray) -> float | None:
     return float((len(times) - 1) / (times[-1] - times[0]))
 
 
-def _entries(name: str, text: str) -> tuple[np.ndarray | None, list[str]]:
-    """Each entry's start, unless the file has no lines of timing, and its text."""
-    pattern = _CUES if _CUES.search(text) else _DIALOGUE
-    count = sum(1 for _ in pattern.finditer(text))
-    if (count or text.count("\n\n")) > MOST_ENTRIES:
+def _check_count(name: str, count: int) -> None:
+    if count > MOST_ENTRIES:
         raise GroundpinError(
             "{name} has more than {most_entries:,} entries. Split it into parts.",
             name=name,
             most_entries=MOST_ENTRIES,
         )
-    if not count:
-        return None, _NUMBERED.split(text)[1:]
-    # A long video has an entry for each frame, so the matches are never all held at once.
-    units = (3600, 60, 1, 0.001) if pattern is _CUES else (3600, 60, 1)
-    table = np.empty((count, 2 + len(units)))
-    for row, cue in enumerate(pattern.finditer(text)):
-        table[row] = *cue.span(), *map(float, cue.groups()[: len(units)])
-    if pattern is _DIALOGUE:
-        entries = [cue[4].replace("\\N", "\n") for cue in pattern.finditer(text)]
-    else:
-        starts, ends = table[:, :2].astype(int).T
-        entries = [text[a:b] for a, b in zip(ends, np.append(starts[1:], len(text)))]
-    return table[:, 2:] @ units, entries
+
+
+def _timed_entries(lines: Iterable[str]) -> Iterator[tuple[float, str]]:
+    start = None
+    held: list[str] = []
+    for line in lines:
+        if cue := _CUES.match(line):
+            if start is not None:
+                yield start, "".join(held)
+            start = _seconds(cue) + int(cue[4]) / 1000
+            held = []
+        elif start is None:
+            if dialogue := _DIALOGUE.match(line):
+                yield _seconds(dialogue), dialogue[4].replace("\\N", "\n")
+        elif len(held) < _MOST_LINES:
+            held.append(line)
+    if start is not None:
+        yield start, "".join(held)
+
+
+def _seconds(cue: re.Match[str]) -> float:
+    return 3600 * int(cue[1]) + 60 * int(cue[2]) + float(cue[3])
 
 
 def _values(entry: str) -> dict[str, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -15,6 +16,8 @@ from .mp4_fragments import Run, runs_by_track
 _FIRST_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip")
 _CONTAINERS = (b"mdia", b"minf", b"stbl", b"edts")
 _MOST_SAMPLE_BYTES = 1 << 20
+_PICTURE_FIELDS_BYTES = 78  # of a sample entry, before its boxes
+_ROUNDING_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +26,26 @@ class Track:
     format: bytes  # b"avc1", b"tx3g", b"djmd"…
     description: bytes  # the rest of the sample entry
     is_turned: bool  # a player turns it by a quarter
-    times_s: np.ndarray  # (N + 1,) when each sample starts, and when the last ends
+    times_s: np.ndarray  # (N + 1,) when each sample is shown, and when the last ends
     offsets: np.ndarray  # (N,) in the file
     sizes: np.ndarray
-    shown_s: float  # how long a player shows it, where the file says; else 0
-    first_shown_s: float  # when its first sample is shown, which may be after it is decoded
+    span_s: tuple[float, float]  # a player leaves out the samples before and after this
+
+    @property
+    def shown_s(self) -> np.ndarray:
+        """The rising times of the samples that a player shows."""
+        times_s = np.sort(self.times_s[:-1])
+        first, end = np.searchsorted(times_s, np.subtract(self.span_s, _ROUNDING_S))
+        return times_s[first:end]
+
+    @property
+    def pixel_aspect(self) -> float:
+        """Of a video track, as a player turns it."""
+        spacing = dict(boxes_in(self.description[_PICTURE_FIELDS_BYTES:])).get(b"pasp", b"")
+        across, down = (int.from_bytes(spacing[at : at + 4], "big") for at in (0, 4))
+        if not across or not down:
+            return 1.0
+        return down / across if self.is_turned else across / down
 
     @property
     def picture_size(self) -> tuple[int, int]:
@@ -39,7 +57,7 @@ class Track:
     def samples(self, file: BinaryIO) -> Iterator[bytes]:
         """One that the file does not hold whole is empty."""
         end = file.seek(0, 2)
-        for offset, size in zip(self.offsets.tolist(), self.sizes.tolist()):
+        for offset, size in zip(map(int, self.offsets), map(int, self.sizes)):
             if size > _MOST_SAMPLE_BYTES or not 0 <= offset <= end - size:
                 yield b""
                 continue
@@ -52,7 +70,10 @@ def is_mp4(start: bytes) -> bool:
 
 
 def read_tracks(file: BinaryIO) -> list[Track] | None:
-    """Those whose tables are sound. None when the file has no index, as after a power cut."""
+    """Those whose tables are sound. None when the file has no index, as after a power cut.
+
+    Times count from the first picture, which sound may lead, or a stream's own clock delay.
+    """
     _, movie = next(boxes_of_file(file, b"moov"), (0, None))
     if movie is None:
         return None
@@ -65,11 +86,16 @@ def read_tracks(file: BinaryIO) -> list[Track] | None:
                 tracks.append(_track(dict(_leaves(body)), _timescale(boxes[b"mvhd"]), runs))
             except (KeyError, IndexError, ValueError, struct.error):
                 continue
-    if not runs:
-        return tracks
-    # A recording of a stream keeps the stream's clock, so the first picture need not be at 0.
-    start_s = next((track.first_shown_s for track in tracks if track.handler == b"vide"), 0.0)
-    return [replace(track, times_s=track.times_s - max(start_s, 0.0)) for track in tracks]
+    pictures = (track.shown_s for track in tracks if track.handler == b"vide")
+    start_s = next((float(times_s[0]) for times_s in pictures if len(times_s)), 0.0)
+    return [
+        replace(
+            track,
+            times_s=track.times_s - start_s,
+            span_s=(track.span_s[0] - start_s, track.span_s[1] - start_s),
+        )
+        for track in tracks
+    ]
 
 
 def _leaves(data: bytes, depth: int = 0) -> Iterator[tuple[bytes, bytes]]:
@@ -92,6 +118,7 @@ def _track(
     timescale = _timescale(boxes[b"mdhd"])
     delay_s, first_tick, shown_s = _edits(boxes.get(b"elst"), movie_timescale)
     times_s = delay_s + (_ticks(runs) - first_tick) / timescale
+    is_cut = shown_s > 0 and number not in fragments  # their edits are written before they are
     matrix = struct.unpack_from(">2i", header, 52 if header[0] else 40)
     return Track(
         boxes[b"hdlr"][8:12],
@@ -101,8 +128,7 @@ def _track(
         times_s,
         np.concatenate([run.offsets for run in runs]),
         np.concatenate([run.sizes for run in runs]),
-        0.0 if number in fragments else shown_s,  # written before the fragments were
-        float(times_s[0]) + runs[0].delay / timescale,
+        (delay_s, delay_s + shown_s if is_cut else np.inf),
     )
 
 
@@ -110,22 +136,32 @@ def _indexed_run(boxes: dict[bytes, bytes]) -> Iterator[Run]:
     """The samples in the movie's own tables, if it has any."""
     sizes = _sample_sizes(boxes[b"stsz"])
     if len(sizes):
-        counts, durations = _table(boxes[b"stts"], ">u4", 2).T
-        if counts.sum() != len(sizes):
-            raise ValueError("the tables count different numbers of samples")
-        delay = int.from_bytes(boxes.get(b"ctts", b"")[12:16], "big", signed=True)
-        yield Run(0, np.repeat(durations, counts), _sample_offsets(boxes, sizes), sizes, delay)
+        durations = _for_each_sample(boxes[b"stts"], len(sizes))
+        delays = np.zeros(len(sizes), np.int32)
+        if b"ctts" in boxes:
+            with suppress(ValueError):
+                delays = _for_each_sample(boxes[b"ctts"], len(sizes)).astype(np.int32)
+        yield Run(0, durations, _sample_offsets(boxes, sizes), sizes, delays)
+
+
+def _for_each_sample(box: bytes, samples: int) -> np.ndarray:
+    """From a table of counts, each with the value of that many samples."""
+    counts, values = _table(box, ">u4", 2).T
+    if counts.sum() != samples:
+        raise ValueError("the tables count different numbers of samples")
+    return np.repeat(values, counts)
 
 
 def _ticks(runs: Sequence[Run]) -> np.ndarray:
-    """(N + 1,) when each sample starts, and when the last ends."""
+    """(N + 1,) when each sample is shown, and when the last ends."""
     starts = []
     tick = 0
     for run in runs:
         ends = (tick if run.start_tick is None else run.start_tick) + np.cumsum(run.durations)
-        starts.append(ends - run.durations)
+        starts.append(ends - run.durations + run.delays)
         tick = int(ends[-1])
-    return np.append(np.concatenate(starts), tick)
+    shown = np.concatenate(starts)
+    return np.append(shown, shown.max() + runs[-1].durations[-1])
 
 
 def _timescale(header: bytes) -> int:

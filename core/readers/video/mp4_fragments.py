@@ -36,7 +36,7 @@ class Run:
     durations: np.ndarray  # (N,) ticks
     offsets: np.ndarray  # (N,) in the file
     sizes: np.ndarray
-    delay: int = 0  # ticks from decoding its first sample to showing it
+    delays: np.ndarray  # ticks from decoding each sample to showing it
 
 
 def runs_by_track(file: BinaryIO, movie_extends: bytes) -> dict[int, list[Run]]:
@@ -83,9 +83,9 @@ def _runs(
             ends = data_at + np.cumsum(sizes)
             data_at += int(sizes.sum())
             if (held := ends <= file_size).any():
-                delay = int(columns["delay"][:1].astype(np.int32)[0])
+                delays = columns["delay"].astype(np.int32)[held]
                 offsets = (ends - sizes)[held]
-                yield track, Run(start_tick, durations[held], offsets, sizes[held], delay)
+                yield track, Run(start_tick, durations[held], offsets, sizes[held], delays)
                 start_tick = None
 
 

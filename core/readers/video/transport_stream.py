@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
@@ -21,6 +20,7 @@ _METADATA_ID = 0xFC
 _DATA_IDS = (0xBD, _METADATA_ID)
 _TICKS_A_SECOND = 90_000
 _PTS_PERIOD = 1 << 33
+PTS_PERIOD_S = _PTS_PERIOD / _TICKS_A_SECOND
 _FRAMES_TO_FIND_START = 600
 _KLV_PREFIX = b"\x06\x0e\x2b\x34"
 
@@ -43,15 +43,6 @@ class _Stream:
 
 def is_transport_stream(start: bytes) -> bool:
     return _lock(start, 0) is not None
-
-
-def video_start_s(file: BinaryIO) -> float:
-    """The presentation time of the first frame, from the start of the file alone."""
-    file.seek(0)
-    demultiplexer = Demultiplexer(io.BytesIO(file.read(_BLOCK_BYTES)))
-    for _ in demultiplexer.payloads():
-        pass
-    return demultiplexer.video_start_s
 
 
 class Demultiplexer:

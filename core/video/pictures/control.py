@@ -52,7 +52,9 @@ def read_known_points(
     if (column := sheet.find(*_TIME)) is not None:
         frames = np.round(sheet.numbers(column, strict=True) * clip.fps)
     elif (column := sheet.find(*vocabulary.FRAME)) is not None:
-        frames = sheet.numbers(column, strict=True) - first_frame
+        frames = np.round(
+            clip.times_of(sheet.numbers(column, strict=True) - first_frame) * clip.fps
+        )
     else:
         raise GroundpinError(
             "{file} does not tell when its points are seen. Add a column frame or time_s.",

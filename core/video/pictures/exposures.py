@@ -112,7 +112,8 @@ class LoggedFrames:
         """(N, 4) as logged, or else of the usual wide lens."""
         if not self.has_focal:
             focal = _USUAL_EQUIVALENT_MM * pixels_per_equivalent_mm(self.size)
-            return np.tile([focal, focal, self.size[0] / 2, self.size[1] / 2], (len(times_s), 1))
+            focals = focal, focal * self.logged.lenses.pixel_aspect
+            return np.tile([*focals, self.size[0] / 2, self.size[1] / 2], (len(times_s), 1))
         scale = np.tile(np.divide(self.size, self.logged.size), 2)
         return self.logged.intrinsics_at(times_s) * scale
 

@@ -1,6 +1,7 @@
 """Telemetry as people have it: inside the video, with no heading, or beside a flight log."""
 
 import csv
+import re
 import shutil
 from datetime import datetime, timedelta
 
@@ -13,6 +14,7 @@ from support.video import (
     LENS,
     SIZE,
     column,
+    ffmpeg,
     misses_m,
     subtitle_entry,
     telemetry_row,
@@ -20,6 +22,7 @@ from support.video import (
     write_table,
     write_telemetry,
     write_video,
+    write_with_gaps,
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -109,23 +112,23 @@ def hovering(time):
     return Camera(0, 0, 120, 11 * time % 360, -80, 0, LENS)
 
 
-def write_log(path, camera_at, clock_error_s=0.0, length_s=120):
-    """Airdata's layout, in UTC, with one recording from 20 s on."""
+def write_log(path, camera_at, clock_error_s=0.0, length_s=120, step_s=0.2, from_s=20):
+    """Airdata's layout, in UTC, with one recording from `from_s` on."""
     header = (
         "time(millisecond),datetime(utc),latitude,longitude,height_above_takeoff(meters),"
         "gimbal_heading(degrees),gimbal_pitch(degrees),gimbal_roll(degrees),isVideo"
     )
     rows = []
-    for time in np.arange(0, length_s, 0.2):
+    for time in np.arange(0, length_s, step_s):
         clock = START + timedelta(seconds=time + clock_error_s)
         pose = telemetry_row(0, camera_at(time))[1:]
-        rows.append((round(1000 * time), f"{clock:%Y-%m-%d %H:%M:%S}", *pose, int(time >= 20)))
+        rows.append((round(1000 * time), f"{clock:%Y-%m-%d %H:%M:%S}", *pose, int(time >= from_s)))
     return write_table(path, header, rows)
 
 
-def write_part(folder, camera_at, start_s, seconds=4, decimals=6, rate=FPS):
+def write_part(folder, camera_at, start_s, seconds=4, decimals=6, rate=FPS, zone_h=5.75):
     """Subtitles with no angles, in a zone 5:45 ahead of UTC, and boxes of one parked thing."""
-    clock = START + timedelta(hours=5.75, seconds=start_s)
+    clock = START + timedelta(hours=zone_h, seconds=start_s)
     entries = [
         subtitle_entry(n, rate, camera_at(start_s + n / rate), clock, decimals)
         for n in range(seconds * rate + 1)
@@ -161,6 +164,130 @@ def test_a_hovering_drone_is_joined_by_the_clocks_with_a_warning(tmp_path):
     rows = list(tracked(*write_part(tmp_path, hovering, 63.0), options={"log": log}))
     assert misses_m(rows, [0 * TARGET] * 40).max() < 0.05
     assert {row["warnings"] for row in rows} == {"joined_by_clock"}
+
+
+@pytest.mark.parametrize(("zone_h", "from_s"), [(2, 0), (-7, 0), (5.5, 0), (5.75, 950)])
+def test_a_hover_of_over_a_quarter_of_an_hour_is_not_taken_for_another_zone(
+    tmp_path, zone_h, from_s
+):
+    length_s = 1990 if zone_h % 1 == 0 else 1700
+    log = write_log(tmp_path / "log.csv", hovering, length_s=length_s, step_s=1, from_s=from_s)
+    result = tracked(*write_part(tmp_path, hovering, 1000, zone_h=zone_h), options={"log": log})
+    assert "part.SRT starts 1000.00 s into log.csv." in result.messages
+
+
+def test_subtitles_with_no_position_are_joined_by_their_clock(tmp_path):
+    """As the first Mavic Air writes them."""
+    subtitles, boxes = write_part(tmp_path, circling, 47.33)
+    subtitles.write_text(re.sub(r"\[.*\]", "[iso : 100]", subtitles.read_text()))
+    rows = list(tracked(subtitles, boxes, options={"log": write_log(tmp_path / "a.csv", circling)}))
+    assert misses_m(rows, [0 * TARGET] * 40).max() < 0.05
+    assert {row["warnings"] for row in rows} == {"joined_by_clock"}
+    other = write_log(tmp_path / "b.csv", circling, clock_error_s=400)
+    with pytest.raises(GroundpinError, match=r"by its clock it lies outside b\.csv"):
+        tracked(subtitles, boxes, options={"log": other})
+
+
+@pytest.mark.parametrize("later_s", [86_400, 3 * 3600 + 400])
+def test_the_log_of_another_flight_along_the_same_route_is_doubted(tmp_path, later_s):
+    log = write_log(tmp_path / "log.csv", circling, clock_error_s=later_s, length_s=55)
+    rows = list(tracked(*write_part(tmp_path, circling, 30), options={"log": log}))
+    assert {row["warnings"] for row in rows} == {"clocks_disagree"}
+
+
+def test_the_log_and_the_subtitles_may_change_places(tmp_path):
+    subtitles, boxes = write_part(tmp_path, circling, 47.33)
+    log = write_log(tmp_path / "log.csv", circling)
+    rows = list(tracked(log, boxes, options={"log": subtitles, "recording": 1}))
+    assert misses_m(rows, [0 * TARGET] * 40).max() < 0.15
+    with pytest.raises(GroundpinError, match="marks these recordings: 1"):
+        tracked(subtitles, boxes, options={"log": log, "recording": 2})
+
+
+@needs_ffmpeg
+def test_a_video_with_no_telemetry_of_its_own_takes_the_logs_recording(tmp_path):
+    _, boxes = write_part(tmp_path, circling, 20)
+    log = write_log(tmp_path / "log.csv", circling, length_s=24.5)
+    video = write_video(tmp_path / "bare.mp4", 41, str(FPS), (64, 36))
+    rows = list(tracked(video, boxes, options={"log": log}))
+    assert misses_m(rows, [0 * TARGET] * 40).max() < 0.05
+
+
+def write_subtitles(path, frames):
+    """Of `flying`, with its angles and a 35 mm equivalent of 26.25 mm, which is its lens."""
+    angles = "] [focal_len: 26.25] [gb_yaw: 36.87 gb_pitch: -50 gb_roll: 0]\n\n"
+    entries = [subtitle_entry(n, FPS, flying((n - frames[0]) / FPS), decimals=8) for n in frames]
+    path.write_text("".join(entries).replace("]\n\n", angles))
+    return path
+
+
+def write_points(path, frames, scale=(1, 1)):
+    pixels = [flying(n / FPS).pixels_from_points(2 * TARGET)[0] * scale for n in frames]
+    return write_table(path, "", [(row, 1, *at, 0, 0) for row, at in enumerate(pixels, 1)])
+
+
+@needs_ffmpeg
+def test_a_later_file_whose_subtitles_go_on_counting_in_any_case_of_letters(tmp_path):
+    video = write_video(tmp_path / "a.Mp4", 41, str(FPS), (64, 36))
+    subtitles = write_subtitles(tmp_path / "a.Srt", range(3000, 3041))
+    for telemetry in (video, subtitles):
+        rows = list(track(telemetry, write_points(tmp_path / "b.txt", range(40)), size=SIZE))
+        assert misses_m(rows, [2 * TARGET] * 40).max() < 0.01
+
+
+@needs_ffmpeg
+def test_boxes_get_their_frames_own_times_where_frames_were_lost(tmp_path):
+    kept = [*range(10), *range(22, 40)]
+    video = write_with_gaps(tmp_path / "a.mp4", kept)
+    write_subtitles(tmp_path / "a.srt", range(41))
+    by_frame = [
+        (row, *telemetry_row(0, flying(n / FPS))[1:], 1400) for row, n in enumerate(kept, 1)
+    ]
+    log = write_table(tmp_path / "a.csv", "frame,lat,lon,height,yaw,pitch,roll,focal_px", by_frame)
+    bare = shutil.copy(video, tmp_path / "bare.mp4")
+    for frames, telemetry, options, said in (
+        (kept, video, {}, "each box has its own frame's time"),
+        (kept, bare, {"log": log}, "each box has its own frame's time"),
+        (range(40), video, {}, "a copy at a steady 10 a second"),
+        (range(20), video, {"fps": 10}, ""),
+    ):
+        result = track(telemetry, write_points(tmp_path / "b.txt", frames), size=SIZE, **options)
+        rows = list(result)
+        assert column(rows, "time_s") == pytest.approx(np.divide(frames, FPS))
+        assert misses_m(rows, [2 * TARGET] * len(frames)).max() < 0.01
+        assert any(said in message for message in result.messages)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["mp4", "mkv"])
+@pytest.mark.parametrize("lens", [{}, {"hfov": 68.878}, {"focal_px": 1400 * 48 / 1920}])
+def test_pixels_that_are_not_square(tmp_path, suffix, lens):
+    plain = write_video(tmp_path / "plain.mp4", 41, str(FPS), (48, 36))
+    video = ffmpeg("-i", plain, "-vf", "setsar=4/3", tmp_path / f"a.{suffix}")
+    write_subtitles(tmp_path / "a.srt", range(41))
+    boxes = write_points(tmp_path / "b.txt", range(40), np.divide((48, 36), SIZE))
+    rows = list(track(video, boxes, settings=Settings(**lens)))
+    assert misses_m(rows, [2 * TARGET] * 40).max() < 0.01
+
+
+@needs_ffmpeg
+def test_a_size_that_only_ffmpeg_could_tell_says_how_to_get_it(tmp_path, monkeypatch):
+    write_video(tmp_path / "a.mkv", 2, size=(64, 36))
+    subtitles = write_subtitles(tmp_path / "a.srt", range(41))
+    monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
+    assert any("apt install ffmpeg" in said for said in track(subtitles).messages)
+    with pytest.raises(GroundpinError, match="apt install ffmpeg"):
+        track(subtitles, write_points(tmp_path / "b.txt", range(4)))
+
+
+@needs_ffmpeg
+def test_a_stride_that_was_not_given_is_suspected(tmp_path):
+    video = write_video(tmp_path / "a.mp4", 121, str(FPS), (64, 36))
+    write_subtitles(tmp_path / "a.srt", range(121))
+    for last, stride, is_said in ((60, 1, True), (60, 2, False), (57, 1, False)):
+        boxes = write_table(tmp_path / "b.txt", "", [(n, 1, 30, 20, 0, 0) for n in (1, last)])
+        messages = track(video, boxes, vid_stride=stride).messages
+        assert any("give vid_stride=2" in said for said in messages) == is_said
 
 
 def test_the_log_of_another_flight_is_refused(tmp_path):

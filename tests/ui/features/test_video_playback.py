@@ -13,7 +13,7 @@ from groundpin.ui.viewer.decode import array_from_image
 from support.footage import PARKED, Footage
 from support.qgis_app import metres_between
 from support.scene import SITE, sample_rows
-from support.video import write_video
+from support.video import write_video, write_with_gaps
 
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 
@@ -21,10 +21,13 @@ FPS = 15
 
 
 @pytest.fixture
-def player(app, sample, tmp_path):
+def player(app, sample, tmp_path, request):
     folder = shutil.copytree(sample / "video", tmp_path / "clip")
     files = {"telemetry": folder / "telemetry.SRT", "detections": folder / "detections.txt"}
     video = write_video(folder / "telemetry.MP4", 181)
+    if kept := getattr(request, "param", None):
+        write_with_gaps(video, kept, FPS)
+        files.pop("detections")
     app.click("Open a video")
     form = app.dialog.findChild(VideoForm)
     for name, text in {"picture": video, **files, "size": "1280x720"}.items():
@@ -90,6 +93,20 @@ def test_the_controller_moves_plays_and_stops_the_picture(app, player):
     app.wait(lambda: 3 < player.frame < 90)
     controller.pause()
     assert paused(app, player) < 90
+
+
+@pytest.mark.parametrize("player", [[*range(10), *range(40, 60)]], indirect=True)
+def test_stepping_passes_over_lost_frames_and_each_picture_has_its_own_pose(app, player):
+    player.go_to(9)
+    for button, frame in (("Next frame", 40), ("Next frame", 41), ("Previous frame", 40)):
+        app.click(button)
+        assert paused(app, player) == frame
+        assert frame_on_show(app) == pytest.approx(frame, abs=1.5)
+    place = app.session.current.photo.lat
+    app.click("Previous frame")
+    assert paused(app, player) == 9
+    in_gap = frames.source_from_values({**player.values, "time": 20 / FPS})
+    assert frames.shot(in_gap, app.session.work.settings).photo.lat == place
 
 
 def test_keys_step_by_a_frame_and_the_map_shows_that_frame_alone(app, player):

@@ -23,7 +23,7 @@ from ....core.readers.telemetry import (
     read_telemetry,
     subtitles_beside,
 )
-from ....core.readers.video.ffmpeg import find_ffmpeg
+from ....core.readers.video import find_ffmpeg
 from ....core.records import Table
 from ....core.video.results import run_track
 from ...compat import tr
@@ -206,7 +206,7 @@ def _opened(
     kept = [each for each in kept if is_as_marked(work, each)]  # not another video of this name
     if kept and as_before:
         given = {**frames.values_from_source(kept[0]), "time": 0.0}
-    if given["telemetry"] == picture:
+    if given["telemetry"] == picture and "log" not in given:
         read_telemetry(given["telemetry"])  # its lack comes before that of ffmpeg
     values = frames.completed(given)
     options = frames.track_values(values)

@@ -6,6 +6,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable, TypeVar
@@ -24,7 +25,7 @@ from ....core.readers.video import NO_FFMPEG, find_ffmpeg, read_clip, read_frame
 from ....core.settings import LENS_SETTINGS, SETTING_OPTIONS, Settings
 from ....core.survey.capture import shot_from_capture
 from ....core.survey.shot import Shot
-from ....core.video.open_recording import open_recording, open_telemetry
+from ....core.video.open_recording import open_recording, open_telemetry, read_footage, with_clip
 from ....core.video.recording import Recording
 from ....core.video.results import BoxSetup, read_boxes
 from ....core.video.stills import capture_at
@@ -114,14 +115,19 @@ def track_values(values: VideoValues) -> dict[str, Any]:
     if "picture_fps" not in values:
         return dict(values)
     role = "video" if values.get("measure") else "known_video"
-    return {**values, role: values["picture"], "cache": profile_folder() / "video"}
+    options = {**values, role: values["picture"], "cache": profile_folder() / "video"}
+    if values["fps"] == values["picture_fps"]:
+        del options["fps"]  # each frame then has its own time
+    return options
 
 
 def recording_from_values(
     values: VideoValues, shared: Settings, progress: Progress = silent
 ) -> Recording:
     setup = setup_from_values(VideoSetup, track_values(values))
-    setup = replace(setup, fps=values.get("picture_fps", setup.fps))
+    if "picture_fps" in values:
+        fps = values["picture_fps"]
+        setup = with_clip(replace(setup, fps=fps, has_own_rate=True), read_footage(setup))
     settings = settings_in_force(values, shared)
     return _remembered(
         (setup, settings, _stamps(values), _stamp(settings.dem)),
@@ -132,12 +138,13 @@ def recording_from_values(
 def marks_from_values(values: VideoValues, shared: Settings, progress: Progress) -> FrameMarks:
     recording = recording_from_values(values, shared, progress)
     timed = None
+    setup = replace(setup_from_values(VideoSetup, track_values(values)), size=recording.size)
+    clip = read_footage(setup) if "picture_fps" in values else None
     if "detections" in values:
         box_setup = setup_from_values(BoxSetup, values)
-        setup = replace(setup_from_values(VideoSetup, values), size=recording.size)
-        key = (box_setup, setup.size, setup.fps, _stamp(box_setup.detections))
-        timed = _remembered(key, lambda: read_boxes(box_setup, setup, None, progress)[0])
-    return FrameMarks(recording, timed, values["picture_size"])
+        key = (box_setup, setup.size, setup.fps, clip, _stamp(box_setup.detections))
+        timed = _remembered(key, lambda: read_boxes(box_setup, setup, clip, progress)[0])
+    return FrameMarks(recording, timed, values["picture_size"], clip)
 
 
 def footprint_at(recording: Recording, time_s: float) -> np.ndarray | None:
@@ -158,14 +165,18 @@ def shot(source: Source, shared: Settings) -> Shot:
     if is_video(values["picture"]):
         name = f"{name} {clock_text(values['time'])}"
     recording = recording_from_values(values, shared)
-    capture = capture_at(recording, values["time"], name, source.path, values["picture_size"])
+    time_s = values["time"]
+    if "picture_fps" in values:
+        with suppress(GroundpinError):  # its pins keep their places when the video is gone
+            time_s = read_clip(values["picture"]).shown_s(time_s)
+    capture = capture_at(recording, time_s, name, source.path, values["picture_size"])
     made = shot_from_capture(capture, recording.settings.max_range)
     lacks, notices = (
         tuple(replace(each, text=in_words(each.text)) for each in said)
         for said in (made.lacks, made.notices)
     )
     aligned = recording.aligned
-    is_aligned = bool(aligned and aligned.includes(np.array([values["time"]])).all())
+    is_aligned = bool(aligned and aligned.includes(np.array([time_s])).all())
     return replace(made, lacks=lacks, notices=notices, is_aligned_frame=is_aligned)
 
 

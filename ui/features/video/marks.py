@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....core.readers.video import Clip
 from ....core.video.moments import pixels_of_place
 from ....core.video.recording import Recording
 from ....core.video.results import TimedBoxes
@@ -22,6 +23,7 @@ class FrameMarks:
     recording: Recording
     timed: TimedBoxes | None
     size: tuple[int, int]  # of the picture
+    clip: Clip | None = None  # of a video
     place: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:

@@ -130,6 +130,7 @@ class Player(QObject):
     def pause(self) -> None:
         if self.is_playing:
             self._stop_decoding()
+            self.frame = self._with_picture(self.frame, backwards=True)
             self._show_paused()
             self.changed.emit()
 
@@ -140,6 +141,7 @@ class Player(QObject):
     def go_to(self, frame: int) -> None:
         if not self.has_video:
             return
+        frame = self._with_picture(frame, backwards=frame < self.frame)
         self.frame = min(max(frame, 0), frames.frame_count(self.values) - 1)
         if self._decoder:
             self.play(1 if self._decoder.step > 0 else -1)
@@ -150,6 +152,7 @@ class Player(QObject):
     def draw_marks(self) -> None:
         if self.values and self.marks and not self.screen.isVisible():
             time_s = self.values["time"]
+            time_s = self.marks.clip.shown_s(time_s) if self.marks.clip else time_s
             self._host.view.set_overlay(_OVERLAY, self.marks.at(time_s, self._frame_s / 2))
 
     @property
@@ -159,6 +162,12 @@ class Player(QObject):
     @property
     def _frame_s(self) -> float:
         return 1 / self.values.get("picture_fps", self.values.get("fps", _MOST_FPS))
+
+    def _with_picture(self, frame: int, backwards: bool) -> int:
+        """That beat, or where the video has lost its frame, the nearest that way that has one."""
+        if self.marks is None or self.marks.clip is None:
+            return frame
+        return self.marks.clip.beat_of(self.marks.clip.shown_s(frame / self._fps, backwards))
 
     def _timer(self, interval_ms: int, slot: Any) -> QTimer:
         timer = QTimer(self)

@@ -19,10 +19,12 @@ from support.containers import (
     klv_items,
     klv_packet,
     mp4_with_track,
+    parrot_file,
+    quaternion,
     signed,
     transport_packets,
 )
-from support.video import damaged_copies, write_video
+from support.video import damaged_copies, ffmpeg, write_video
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
@@ -224,6 +226,47 @@ def test_djmd_is_read_as_exiftool_reads_it(tmp_path, schema):
     assert compared >= 3 * len(STATES)
 
 
+def test_parrots_track(tmp_path):
+    lost = {**STATES[0], "lat": 500, "lon": 500, "altitude": 500}
+    states = [lost, *({**state, "roll": 3.5} for state in STATES)]
+    telemetry = read(tmp_path, parrot_file(states), "a.MP4")
+    expected = {**states[5], "hfov": 69, "vfov": 42.25}
+    expected |= {name: expected[name] % 360 for name in ("yaw", "aircraft_yaw")}
+    told = told_by(telemetry, 5)
+    assert told == pytest.approx(expected, abs=0.01)
+    assert (told["lat"], told["lon"]) == pytest.approx((states[5]["lat"], 151.2), abs=2e-7)
+    assert np.isnan([telemetry["lat"][0], telemetry["altitude"][0]]).all()
+    assert telemetry.time_s == pytest.approx(TIMES[:6])
+    assert [notice.code for notice in telemetry.notices] == ["untested_telemetry"]
+    broken = read(tmp_path, parrot_file(states).replace(b"P3", b"P?", 2), "a.MP4")
+    assert broken.time_s == pytest.approx(TIMES[2:6])
+    assert "2 of 6 metadata packets are broken" in broken.messages[0]
+    with pytest.raises(GroundpinError, match="no telemetry inside"):
+        read(tmp_path, parrot_file(states, b"application/gyro"), "a.MP4")
+
+
+@pytest.mark.skipif(exiftool_version() < 12, reason="needs ExifTool")
+def test_parrots_track_is_read_as_exiftool_reads_it(tmp_path):
+    telemetry = read(tmp_path, parrot_file(STATES), "a.mp4")
+    command = ["exiftool", "-ee", "-n", "-j", "-G3", tmp_path / "a.mp4"]
+    (theirs,) = json.loads(subprocess.check_output(command))
+    for row in range(len(STATES)):
+        ours = told_by(telemetry, row)
+        expected = {
+            "GPSLatitude": [ours["lat"]],
+            "GPSLongitude": [ours["lon"]],
+            "GPSAltitude": [ours["altitude"] % 2**16],  # it reads one below the sea as unsigned
+            "Elevation": [ours["height"]],
+            "FOV": [ours["hfov"], ours["vfov"]],
+        }
+        for tag, prefix in (("FrameView", ""), ("DroneQuaternion", "aircraft_")):
+            yaw, pitch, roll = (ours[prefix + name] for name in ("yaw", "pitch", "roll"))
+            expected[tag] = quaternion(yaw - 360, pitch, roll)
+        for tag, values in expected.items():
+            numbers = [float(text) for text in str(theirs[f"Doc{row + 1}:{tag}"]).split()]
+            assert numbers == pytest.approx(values, abs=1e-4 if len(values) == 4 else 1e-9), tag
+
+
 def test_the_track_gives_subtitles_their_angles_and_they_give_it_the_lens(tmp_path):
     entry = (
         "1\n00:00:00,000 --> 00:00:01,000\n[focal_len: 24.00] [latitude: -33.9] [longitude: 151.2]"
@@ -271,6 +314,41 @@ def test_a_subtitle_track(tmp_path, sample, suffix, codec):
     assert inside.time_s == pytest.approx(beside.time_s, abs=1e-3)
     assert told_by(inside, 100) == told_by(beside, 100)
     assert inside.clock == beside.clock
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("suffix", "codec"), [(".mov", "mov_text"), (".mkv", "srt")])
+def test_the_track_of_telemetry_is_found_among_captions_and_keeps_to_the_pictures(
+    tmp_path, sample, suffix, codec
+):
+    """The sound starts 2 s before the pictures and their subtitles."""
+    subtitles, captions = sample / "video/telemetry.SRT", tmp_path / "captions.srt"
+    captions.write_text("1\n00:00:00,000 --> 00:00:05,000\nThe north field\n\n")
+    late = ("-itsoffset", 2, "-i")
+    inputs = [*late, write_video(tmp_path / "plain.mp4", 30, size=(64, 36)), "-i", captions]
+    inputs += [*late, subtitles, "-f", "lavfi", "-i", "sine=d=3"]
+    streams = [word for number in range(4) for word in ("-map", number)]
+    codecs = ["-c:v", "copy", "-c:s", codec, "-c:a", "pcm_s16le"]
+    video = ffmpeg(*inputs, *streams, *codecs, tmp_path / f"inside{suffix}")
+    inside, beside = read_telemetry(video), read_telemetry(subtitles)
+    assert inside.time_s == pytest.approx(beside.time_s, abs=2e-3)
+    assert told_by(inside, 100) == told_by(beside, 100)
+
+
+@needs_ffmpeg
+def test_a_capture_starts_at_the_first_frame_that_can_be_decoded(tmp_path):
+    """Its key frames are not flagged in the packets' headers, as many encoders leave them."""
+    plain = write_video(tmp_path / "plain.mp4", 20, "10", (64, 36))
+    coding = ["-c:v", "libx264", "-g", 5, "-bf", 0, "-sc_threshold", 0, "-x264opts", "aud=1"]
+    coded = ffmpeg("-i", plain, *coding, tmp_path / "a.h264").read_bytes()
+    frames = [b"\0\0\0\1\x09" + frame for frame in coded.split(b"\0\0\0\1\x09")[1:]]
+    units = []
+    for time, frame, packet in list(zip(TIMES, frames, packets()))[2:]:
+        units += [(*VIDEO, 100 + time, frame), (*DATA, 100 + time, packet)]
+    tables = ffmpeg("-i", plain, *coding, tmp_path / "tables.ts").read_bytes()[: 3 * 188]
+    telemetry = read(tmp_path, [tables, *transport_packets(units)])
+    assert telemetry.time_s == pytest.approx(TIMES[2:] - 0.5, abs=1e-4)
+    assert read_clip(tmp_path / "a.ts").frame_count == 15
 
 
 def write_fragmented(folder, subtitles, flags):
@@ -325,8 +403,9 @@ def test_damaged_fragments_give_a_result_or_a_message(tmp_path, sample):
         ("a.ts", b"".join(stream())),
         ("a.klv", b"".join(packets())),
         ("a.mp4", b"".join(mp4_with_track(djmd_samples("Air3", STATES)))),
+        ("a.mp4", parrot_file(STATES)),
     ],
-    ids=["ts", "klv", "djmd"],
+    ids=["ts", "klv", "djmd", "parrot"],
 )
 def test_damage_gives_a_result_or_a_message(tmp_path, name, data):
     counts = []
