@@ -14,6 +14,7 @@ from .attitude import rotations_from_quaternions
 from .geodesy import Places, wrapped
 from .lens import unit
 
+_BATCH = 5000  # bounds the memory that an hour of video takes
 _CURVED_UP_TO_S = 1.5  # records further apart are waypoints, and joined by straight lines
 _LONGEST_HOLD_S = 1.05  # no receiver updates more slowly than once a second
 _LONGEST_ATTITUDE_HOLD_S = 0.25
@@ -118,7 +119,11 @@ class AttitudeSeries:
     def through(cls, times: np.ndarray, rotations: np.ndarray) -> AttitudeSeries:
         """From (N, 3, 3) rotations."""
         rows = usable_rows(times, rotations.sum(axis=(1, 2)))
-        return cls(times[rows], _quaternions_from_rotations(rotations[rows]))
+        quaternions = np.empty((len(rows), 4))
+        for start in range(0, len(rows), _BATCH):
+            part = slice(start, start + _BATCH)
+            quaternions[part] = _quaternions_from_rotations(rotations[rows[part]])
+        return cls(times[rows], quaternions)
 
     @classmethod
     def through_updates(cls, times: np.ndarray, rotations: np.ndarray) -> AttitudeSeries:

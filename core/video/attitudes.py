@@ -47,6 +47,7 @@ COURSE_YAW = Notice(
     "wherever the drone flies sideways or backwards.",
 )
 
+_BATCH = 5000
 _TURNS_DEG = 10.0
 _SIGMA_COURSE_DEG = 30.0
 _LEAST_SPEED_MS = 1.0
@@ -78,8 +79,21 @@ class Attitudes:
 
     @property
     def rotations(self) -> np.ndarray:
+        yaw, pitch, roll = self._with_roll
+        rotations = np.empty((len(yaw), 3, 3))
+        for start in range(0, len(yaw), _BATCH):
+            part = slice(start, start + _BATCH)
+            rotations[part] = rotation_from_angles(yaw[part], pitch[part], roll[part])
+        return rotations
+
+    @property
+    def are_known(self) -> np.ndarray:
+        return np.isfinite(sum(self._with_roll))
+
+    @property
+    def _with_roll(self) -> Angles:
         yaw, pitch, roll = self.angles
-        return rotation_from_angles(yaw, pitch, roll if np.isfinite(roll).any() else 0.0)
+        return Angles(yaw, pitch, roll if np.isfinite(roll).any() else np.zeros(len(roll)))
 
 
 def attitudes_from_telemetry(

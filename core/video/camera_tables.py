@@ -25,10 +25,10 @@ def camera_tables(
     recording: Recording, start_s: float, end_s: float, progress: Progress
 ) -> list[Table]:
     steps_s = _steps_over(start_s, end_s)
-    tables = [_flight_path(recording), _flight_line(recording), _headings(recording, steps_s)]
+    tables = [_flight_line(recording), _headings(recording, steps_s)]
     if recording.size != ANY_SIZE and not recording.lacks:
         tables.append(_footprints(recording, steps_s, progress))
-    return tables
+    return [_flight_path(recording), *tables]  # the largest is made last, to spare memory
 
 
 def _flight_path(recording: Recording) -> Table:
@@ -52,7 +52,7 @@ def _flight_path(recording: Recording) -> Table:
         "time": recording.timing.moments(times_s),
     }
     placed = np.isfinite(telemetry["lat"])
-    return Table(FLIGHT_PATH, {name: values[placed] for name, values in columns.items()})
+    return Table(FLIGHT_PATH, {name: columns.pop(name)[placed] for name in list(columns)})
 
 
 def _flight_line(recording: Recording) -> Table:

@@ -197,8 +197,17 @@ class LoggedPath:
     def _coverage(self, values: np.ndarray) -> _Coverage:
         times = self.times_s
         rows = usable_rows(times, values)
+        if len(rows) == len(times):
+            return self._whole_coverage
         interval_s = usual_interval_s(times[rows] if len(rows) > 2 else times)
         return _Coverage(rows, times[rows], interval_s, self.telemetry.stands_still)
+
+    @cached_property
+    def _whole_coverage(self) -> _Coverage:
+        """Shared by all that every entry tells."""
+        times = self.times_s
+        rows = np.arange(len(times))
+        return _Coverage(rows, times, usual_interval_s(times), self.telemetry.stands_still)
 
     @cached_property
     def _position_coverage(self) -> _Coverage:
@@ -206,7 +215,7 @@ class LoggedPath:
 
     @cached_property
     def _attitude_coverage(self) -> _Coverage:
-        return self._coverage(self._rotations.sum(axis=(1, 2)))
+        return self._coverage(np.where(self.attitudes.are_known, 0.0, np.nan))
 
     @cached_property
     def _height_coverage(self) -> _Coverage:
@@ -223,10 +232,6 @@ class LoggedPath:
         return elevation if np.isfinite(elevation).any() else np.zeros(len(elevation))
 
     @cached_property
-    def _rotations(self) -> np.ndarray:
-        return self.attitudes.rotations
-
-    @cached_property
     def route(self) -> PositionSeries:
         places = Places(self.telemetry["lat"], self.telemetry["lon"], self._elevation)
         reach_s = self._position_coverage.reach_s
@@ -236,11 +241,11 @@ class LoggedPath:
 
     @cached_property
     def turning(self) -> AttitudeSeries:
-        return AttitudeSeries.through_updates(self.times_s, self._rotations)
+        return AttitudeSeries.through_updates(self.times_s, self.attitudes.rotations)
 
     @cached_property
     def _intrinsics(self) -> list[MonotoneSpline]:
-        return [MonotoneSpline.through(self.times_s, values) for values in self.lenses.intrinsics.T]
+        return [_through_changes(self.times_s, values) for values in self.lenses.intrinsics.T]
 
     @cached_property
     def _level(self) -> MonotoneSpline:
@@ -250,6 +255,14 @@ class LoggedPath:
         return MonotoneSpline(
             np.zeros(1), np.full(1, np.nan if level is None else level[0]), np.zeros(1)
         )
+
+
+def _through_changes(times: np.ndarray, values: np.ndarray) -> MonotoneSpline:
+    """Of a value that seldom changes, only the ends of each steady stretch are kept."""
+    rows = usable_rows(times, values)
+    changes = np.diff(values[rows], prepend=np.nan, append=np.nan) != 0
+    rows = rows[changes[:-1] | changes[1:]]
+    return MonotoneSpline.through(times[rows], values[rows])
 
 
 def sigmas_of_row(sigmas: Sigmas, row: int) -> Sigmas:

@@ -56,6 +56,7 @@ _STRIDE = (
 )
 
 _LEAST_FRAMES_A_STRIDE = 20  # fewer divide into the video's by chance
+_BATCH = 5000  # numpy takes 150 bytes for the text of each time
 _NO_CLOCK = datetime(2000, 1, 1)
 _SLACK_S = 2.0  # the log hears of a recording's start and end a little late
 
@@ -74,8 +75,12 @@ class Timing:
         distinct, rows = np.unique(np.nan_to_num(times_s, nan=np.inf), return_inverse=True)
         known = np.abs(distinct) < 1e9
         steps = np.round(1000 * np.where(known, distinct, 0)).astype("timedelta64[ms]")
-        texts = np.datetime_as_string(np.datetime64(self.clock, "ms") + steps).astype(object)
-        return np.where(known, texts, None)[rows]  # type: ignore[call-overload]
+        moments = np.datetime64(self.clock, "ms") + steps
+        texts = np.empty(len(moments), dtype=object)
+        for start in range(0, len(moments), _BATCH):
+            texts[start : start + _BATCH] = np.datetime_as_string(moments[start : start + _BATCH])
+        texts[~known] = None
+        return texts[rows]
 
 
 def timing_from_telemetry(telemetry: Telemetry, setup: VideoSetup) -> Timing:

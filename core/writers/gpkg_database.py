@@ -26,6 +26,7 @@ WGS84 = 4326
 
 _APPLICATION_ID = int.from_bytes(b"GPKG", "big")
 _FIRST_OWN_SRS_ID = 100_000
+_BATCH = 5000
 _MOST_PARAMETERS = 900
 #: SQLite's own 2 MB hold 2,000 pins. Beyond its cache, a change rewrites each page many times.
 _CACHE_KB = 64_000
@@ -227,8 +228,9 @@ class GeoPackage:
             return
         rtree = f"rtree_{table.name}_{table.geom}"
         self.run("CREATE VIRTUAL TABLE {} USING rtree(id, minx, maxx, miny, maxy)", rtree)
-        entries = zip((rows + 1).tolist(), *boxes[rows].T.tolist())
-        self.append(rtree, ("id", "minx", "miny", "maxx", "maxy"), entries)
+        for part in np.split(rows, range(_BATCH, len(rows), _BATCH)):
+            entries = zip((part + 1).tolist(), *boxes[part].T.tolist())
+            self.append(rtree, ("id", "minx", "miny", "maxx", "maxy"), entries)
         self.run(_EXTENSIONS)
         entry = [table.name, table.geom, *_RTREE]
         self.run("INSERT INTO gpkg_extensions VALUES (?, ?, ?, ?, ?)", values=entry)

@@ -116,14 +116,15 @@ class KlvStream:
         self._pending = b""
 
     def columns(self) -> dict[str, np.ndarray]:
-        """(N,) values for each of NAMES. NaN where a packet has none."""
+        """(N,) values for each of NAMES. NaN where a packet has none. No packet can follow."""
         rows = np.frombuffer(self._rows).reshape(-1, len(NAMES))
         columns = dict(zip(NAMES, rows.T))
         clock = np.where(np.isfinite(columns["unix_s"]), columns["unix_s"], columns["pts_s"])
-        columns = {name: _held(values, clock) for name, values in columns.items()}
+        for values in columns.values():
+            values[:] = _held(values, clock)  # in place, as an hour of packets is 40 MB
         for name in _CORNERS:
             from_centre = columns[f"centre_{name[-3:]}"] + columns.pop(f"{name}_offset")
-            columns[name] = np.where(np.isnan(columns[name]), from_centre, columns[name])
+            np.copyto(columns[name], from_centre, where=np.isnan(columns[name]))
         return columns
 
     def _read_packets(self, data: bytes, carried: int, pts_s: float) -> int:

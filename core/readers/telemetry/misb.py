@@ -79,7 +79,8 @@ def _telemetry(name: str, stream: KlvStream, video_start_s: float) -> Telemetry:
     ranged = places_from_offsets(sensor, rotation[:, :, 0] * slant_range[:, None])
     ground = _first_known(items[f"centre_{datum}"], ranged.elevation)
     centre = _sight(items, "centre", sensor, ground)
-    rotation = np.where(np.isnan(rotation), _rotation_towards(centre), rotation)
+    unaimed = np.isnan(rotation[:, 0, 0])
+    rotation[unaimed] = _rotation_towards(centre[unaimed])
     yaw, pitch, roll = angles_from_rotation(rotation)
     if not np.isfinite(items["relative_azimuth"] + items["relative_elevation"]).any():
         roll = _roll_from_corners(items, sensor, ground, rotation)
@@ -149,14 +150,15 @@ def _rotation(items: Columns, sensor: Places) -> np.ndarray:
         values if np.isfinite(values).any() else np.zeros(len(values))
         for values in (items["pitch"], items["roll"], items["relative_roll"])
     )
-    aircraft = rotation_from_angles(items["heading"], pitch, roll)
-    turret = rotation_from_angles(
+    rotation = rotation_from_angles(items["heading"], pitch, roll)
+    rotation = rotation @ rotation_from_angles(
         items["relative_azimuth"], items["relative_elevation"], sensor_roll
     )
-    own = rotation_from_angles(_true_azimuth(items, sensor), items["obliquity"], 0.0)
-    mounted = aircraft @ turret
-    rotation = np.where(np.isnan(mounted).any(axis=(1, 2), keepdims=True), own, mounted)
-    return np.where(np.isnan(rotation).any(axis=(1, 2), keepdims=True), np.nan, rotation)
+    lacking = np.isnan(rotation).any(axis=(1, 2))
+    azimuth = _true_azimuth(items, sensor)[lacking]
+    rotation[lacking] = rotation_from_angles(azimuth, items["obliquity"][lacking], 0.0)
+    rotation[np.isnan(rotation).any(axis=(1, 2))] = np.nan
+    return rotation
 
 
 def _true_azimuth(items: Columns, sensor: Places) -> np.ndarray:

@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+import tracemalloc
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -288,6 +289,20 @@ def test_a_stride_that_was_not_given_is_suspected(tmp_path):
         boxes = write_table(tmp_path / "b.txt", "", [(n, 1, 30, 20, 0, 0) for n in (1, last)])
         messages = track(video, boxes, vid_stride=stride).messages
         assert any("give vid_stride=2" in said for said in messages) == is_said
+
+
+def test_memory_grows_by_less_for_each_frame_than_its_subtitle_takes_in_the_file(tmp_path):
+    entry = write_subtitles(tmp_path / "a.srt", [0]).read_text().split("\n", 2)[2]
+    entry = "[iso: 100] [shutter: 1/240.0] [fnum: 2.8] [ev: 0] [ct: 5500] " * 4 + entry
+    peaks = []
+    for count in (1, 6000, 12_000):
+        cues = (f"{n}\n00:{n // 600:02}:{n % 600 / 10:06.3f} --> 0\n" for n in range(count))
+        (tmp_path / "a.srt").write_text("".join(cue + entry for cue in cues))
+        tracemalloc.start()
+        assert len(track(tmp_path / "a.srt")) == count
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert (peaks[2] - peaks[1]) / 6000 < len(entry)
 
 
 def test_the_log_of_another_flight_is_refused(tmp_path):
