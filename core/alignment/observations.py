@@ -39,9 +39,10 @@ class Exposure:
     speed: float = 0.0  # metres a second along `travel`; 0 if unknown
     time_s: float = math.nan
     guessed: frozenset[str] = frozenset()
-    #: A key frame of continuous video. Its tilt is already near, and its fix is of its own moment.
+    #: A key frame of continuous video. Its tilt is already near.
     is_followed: bool = False
     is_on_gimbal: bool = False  # so its roll is known to be 0, even if its tilt is a guess
+    sigma_clock_s: float = 0.0  # of the time between a video's frames and their fixes
 
     @property
     def height_m(self) -> float:

@@ -22,6 +22,7 @@ _STOPPED_AFTER_HOLDS = 2.5
 _EVENED_NEIGHBOURS = 2
 _RECEIVER_HOLDS_S = (1.0, 0.5, 0.25, 0.2, 0.1)
 _COARSE_DEG = 5e-6  # a finer rounding hides no update
+_HIGHEST_TURN = 0.8  # steps past a rounding limit
 _LEAST_CHANGES, _IN_STEP = 12, 0.75
 
 
@@ -277,7 +278,28 @@ def _knots(times: np.ndarray, values: np.ndarray, step: float) -> tuple[np.ndarr
     moments = np.concatenate([moments[~replaced], (times[at] + times[at - 1]) / 2])
     knots = np.concatenate([values[rows[~replaced]], (values[at] + values[at - 1]) / 2])
     order = np.argsort(moments, kind="stable")
-    return _with_ends(moments[order], knots[order], times, values, step)
+    return _with_ends(
+        *_with_turns(moments[order], knots[order], times, values), times, values, step
+    )
+
+
+def _with_turns(
+    moments: np.ndarray, knots: np.ndarray, times: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Between two crossings of one limit the path turns, on a parabola within the rounded value."""
+    at = np.flatnonzero(np.diff(knots)[1:-1] == 0) + 1
+    inner_s, outer_s = moments[at + 1] - moments[at], moments[at + 2] - moments[at - 1]
+    middles = moments[at] + inner_s / 2
+    half_steps = values[np.searchsorted(times, middles)] - knots[at]
+    rises = knots[at] - (knots[at - 1] + knots[at + 2]) / 2
+    rises *= inner_s**2 / np.maximum(outer_s**2 - inner_s**2, 1e-9)
+    rises = np.clip(rises, *np.sort([0 * half_steps, _HIGHEST_TURN * 2 * half_steps], axis=0))
+    sides = np.array([-0.5, 0.0, 0.5])
+    where = np.repeat(at + 1, len(sides))
+    return (
+        np.insert(moments, where, (middles[:, None] + np.outer(inner_s / 2, sides)).ravel()),
+        np.insert(knots, where, (knots[at, None] + np.outer(rises, 1 - sides**2)).ravel()),
+    )
 
 
 def _with_ends(

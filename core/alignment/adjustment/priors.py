@@ -281,7 +281,8 @@ def _flight_sigmas(block: Block, heights: np.ndarray, datum_known: bool) -> np.n
     sigmas = np.zeros((len(tags), u.SHARED))
     sigmas[:, u.HORIZONTAL] = SHARED_GPS * position[:, None]
     sigmas[:, [u.ARM_AHEAD, u.ARM_RIGHT]] = _USUAL_ARM_M
-    sigmas[:, u.LAG] = usual_lags_m(tags)
+    clocks_s = np.array([exposure.sigma_clock_s for exposure in tags.exposures])
+    sigmas[:, u.LAG] = usual_lags_m(tags) + clocks_s * tags.usual_speeds[tags.flights]
     for unknowns, guess in (
         ([u.ROLL, u.TURNED_ROLL], _GUESSED_ROLL),
         ([u.PITCH, u.TURNED_PITCH], _GUESSED_PITCH),

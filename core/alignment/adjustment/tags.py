@@ -42,8 +42,13 @@ class TaggedValues:
         #: (N,) numbers from 0, and the rows of each flight in the order of time.
         self.flights = np.unique([e.flight for e in exposures], return_inverse=True)[1]
         self.flight_rows = rows_in_time_order(exposures)
+        speeds = np.linalg.norm(self.velocities, axis=1)
+        moving = [speeds[rows][speeds[rows] > 0] for rows in self.flight_rows]
+        #: (flights,) metres a second. Where no time tells the speed, it is the same throughout.
+        self.usual_speeds = np.array([max(np.median(s), 1.0) if len(s) else 1.0 for s in moving])
+        timed = self.velocities / self.usual_speeds[self.flights, None]
         #: (N, 3) each camera's move for a LAG of one metre.
-        self.lag_moves = self._lag_moves()
+        self.lag_moves = np.where(speeds[:, None] > 0, timed, self.travels)
         kinds: dict[tuple[Lens, int], int] = {}
         keys = zip((exposure.camera.lens for exposure in exposures), self.flights.tolist())
         #: (N,) indices into `lenses`: each different lens of each flight, with its flight.
@@ -73,14 +78,6 @@ class TaggedValues:
     def flight_medians(self, values: np.ndarray) -> np.ndarray:
         """(flights, ...) of (N, ...) values."""
         return np.array([np.median(values[rows], axis=0) for rows in self.flight_rows])
-
-    def _lag_moves(self) -> np.ndarray:
-        """Where no time tells the speed, it is taken to be the same throughout."""
-        speeds = np.linalg.norm(self.velocities, axis=1)
-        moving = [speeds[rows][speeds[rows] > 0] for rows in self.flight_rows]
-        usual = np.array([max(np.median(each), 1.0) if len(each) else 1.0 for each in moving])
-        timed = self.velocities / usual[self.flights, None]
-        return np.where(speeds[:, None] > 0, timed, self.travels)
 
     def about_mean(self, groups: Sequence[np.ndarray]) -> np.ndarray:
         """(N, 2) metres north and east of each fix from the middle of its group of rows."""

@@ -10,8 +10,8 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-_KEY_FRAMES_A_WINDOW = 40  # over more, the pictures' track may drift
-_FEWEST_KEY_FRAMES = 5
+_WINDOW_S = 40.0  # over longer, the pictures' track may drift
+_FEWEST_PLACES = 5
 _LEAST_SCATTER_M = 0.05
 _VELOCITY_NOISE_MS = 0.15  # of the pictures' track, which must not pass for a change of speed
 _ALIKE_S = 3.0  # for how long the errors of a GPS stay much the same
@@ -42,8 +42,8 @@ def clock_offset(
         window
         for group in np.unique(groups)
         for rows in [np.flatnonzero(groups == group)]
-        for window in np.array_split(rows, -(-len(rows) // _KEY_FRAMES_A_WINDOW))
-        if len(window) >= _FEWEST_KEY_FRAMES
+        for window in np.array_split(rows, int(np.ptp(times_s[rows]) / _WINDOW_S) + 1)
+        if len(window) >= _FEWEST_PLACES
     ]
     found = ClockOffset(0.0, sigma_s)
     if not windows:
@@ -74,15 +74,31 @@ def clock_offset(
     return found
 
 
+def sure_velocities(track: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+    """(K,) complex, less those changes along the (K,) `track` that may be noise.
+
+    An adjustment would take them for a sign of the offset.
+    """
+    changes = _rest(velocities, track)
+    noise = _VELOCITY_NOISE_MS**2 / max(np.mean(np.abs(changes) ** 2), _VELOCITY_NOISE_MS**2)
+    return velocities - noise * changes
+
+
+def _rest(values: np.ndarray, track: np.ndarray) -> np.ndarray:
+    """What no shift, turn and scale of the track explains."""
+    return values - values.mean() - (track - track.mean()) * _factor(track, values)
+
+
+def _factor(track: np.ndarray, values: np.ndarray) -> complex:
+    track = track - track.mean()
+    return complex(np.vdot(track, values) / max(np.vdot(track, track).real, 1e-9))
+
+
 def _beyond_similarity(
     times_s: np.ndarray, seen: np.ndarray, logged: np.ndarray, flown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What no shift, turn and scale of `seen` explains: of the GPS track and of both velocities."""
-    seen = seen - seen.mean()
-    spread = max(np.vdot(seen, seen).real, 1e-9)
-
-    def rest(values: np.ndarray) -> np.ndarray:
-        return values - values.mean() - seen * np.vdot(seen, values) / spread
-
-    velocities = np.gradient(seen, times_s, edge_order=2) * np.vdot(seen, logged) / spread
-    return rest(logged), rest(velocities), rest(flown)
+    """The `_rest` of the GPS track and of both velocities."""
+    rates = np.gradient(seen, times_s, edge_order=2)
+    near = np.abs(times_s[:, None] - times_s) <= 2 * _NUDGE_S
+    velocities = near @ rates / near.sum(axis=1) * _factor(seen, logged)
+    return _rest(logged, seen), _rest(velocities, seen), _rest(flown, seen)

@@ -19,6 +19,7 @@ from ...geometry.uncertainty import Sigmas
 from ...settings import Settings
 from ..lenses import pixels_per_equivalent_mm
 from ..logged_path import LoggedPath, sigmas_of_row
+from .clock import sure_velocities
 from .initial_poses import Chain, InitialPoses
 
 _USUAL_EQUIVALENT_MM = 26.0
@@ -30,7 +31,18 @@ _SMOOTHING_WEIGHTS = np.linalg.pinv(np.vander(_SMOOTHING_S, 3))[-1]
 _SURVEY_SPEED_MS, _PHOTO_INTERVALS_S = 10.0, (2.0, 10.0)
 _MOST_ACCELERATION = 10.0  # m/s², so that a position which is only carried on hardly counts
 _SIGMA_GUESSED_FOCAL = 0.3
+#: How far apart the clocks usually are: of subtitles, and of a log that is placed by its flag.
+_SIGMA_SUBTITLES_S, _SIGMA_LOG_S = 0.25, 1.0
 _SIGMA_GUESSED_YAW_DEG, _SIGMA_GUESSED_TILT_DEG = 90.0, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class KeyFixes:
+    """Where the telemetry puts K key frames."""
+
+    places: Places
+    velocities: np.ndarray  # (K,) metres a second north + i·east
+    overhangs_s: np.ndarray  # (K,) for how long a position was only carried on
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +55,8 @@ class Start:
     clock_offset_s: float = 0.0
     distortion: Brown | Fisheye | None = None  # in place of the logged one
     is_on_gimbal: bool = False
+    fixes: KeyFixes | None = None  # in place of those logged near each key frame
+    clock_sigma_s: float = 0.0  # by how much the adjustment may still move the clock offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +88,18 @@ class LoggedFrames:
     @property
     def has_height(self) -> bool:
         return not self.logged.heights.lacks
+
+    @property
+    def clock_sigma_s(self) -> float:
+        return _SIGMA_LOG_S if self.logged.telemetry.is_log else _SIGMA_SUBTITLES_S
+
+    def key_fixes(self, clock_offset_s: float) -> KeyFixes:
+        times_s = self.times_s + clock_offset_s
+        if not self.is_followed:
+            zeros = np.zeros(len(times_s))
+            return KeyFixes(self.fixes_at(times_s), zeros, zeros)
+        velocities = self.logged.velocities_at(times_s, 2.0) @ (1, 1j, 0)
+        return KeyFixes(self.fixes_at(times_s), velocities, self.overhangs_s(times_s))
 
     def fixes_at(self, times_s: np.ndarray) -> Places:
         """Continuous video has far more fixes than key frames, so their noise is averaged out."""
@@ -110,12 +136,14 @@ class LoggedFrames:
 
     def intrinsics_at(self, times_s: np.ndarray) -> np.ndarray:
         """(N, 4) as logged, or else of the usual wide lens."""
-        if not self.has_focal:
-            focal = _USUAL_EQUIVALENT_MM * pixels_per_equivalent_mm(self.size)
-            focals = focal, focal * self.logged.lenses.pixel_aspect
-            return np.tile([*focals, self.size[0] / 2, self.size[1] / 2], (len(times_s), 1))
-        scale = np.tile(np.divide(self.size, self.logged.size), 2)
-        return self.logged.intrinsics_at(times_s) * scale
+        size = self.logged.size
+        # The decoded size is rounded, so its pixels are not quite square.
+        scale = np.tile(np.divide(self.size, size), 2)
+        if self.has_focal:
+            return self.logged.intrinsics_at(times_s) * scale
+        focal = _USUAL_EQUIVALENT_MM * pixels_per_equivalent_mm(size)
+        focals = focal, focal * self.logged.lenses.pixel_aspect
+        return np.tile([*focals, size[0] / 2, size[1] / 2], (len(times_s), 1)) * scale
 
     def chain(self, homographies: np.ndarray, clock_offset_s: float) -> Chain:
         times_s = self.times_s + clock_offset_s
@@ -169,13 +197,17 @@ class LoggedFrames:
 
     def exposures(self, start: Start) -> list[Exposure]:
         times_s = self.times_s + start.clock_offset_s
-        fixes = self.fixes_at(times_s)
+        key_fixes = start.fixes or self.key_fixes(start.clock_offset_s)
+        fixes = key_fixes.places
+        track = offsets_from_places(self.origin, fixes) @ (1, 1j, 0)
+        velocities = sure_velocities(track, key_fixes.velocities)
+        speeds = np.abs(velocities)
         levels = self._levels(fixes, times_s)
         if not self.has_height:
             levels = np.full(len(levels), np.median(fixes.elevation) - start.height_m)
         levels = np.fmin(levels, fixes.elevation - _LEAST_HEIGHT_M)
         intrinsics = self.intrinsics_at(self.times_s) * ((start.focal_factor,) * 2 + (1, 1))
-        sigmas = self._sigmas(times_s)
+        sigmas = self._sigmas(times_s, key_fixes.overhangs_s)
         distortion = start.distortion or self.logged.lenses.distortion
         taken_s = self.times_s if self.is_followed else _likely_times_s(self.times_s, fixes)
         exposures = [
@@ -188,10 +220,13 @@ class LoggedFrames:
                 float(levels[at]),
                 sigmas[at],
                 terrain=self.logged.heights.terrain,
+                travel=complex(velocities[at] / max(speeds[at], 1e-9)),
+                speed=float(speeds[at]),
                 time_s=float(taken_s[at]),
                 guessed=self._guessed,
                 is_followed=self.is_followed,
                 is_on_gimbal=start.is_on_gimbal,
+                sigma_clock_s=start.clock_sigma_s,
             )
             for at, (fx, fy, cx, cy) in enumerate(intrinsics.tolist())
         ]
@@ -219,10 +254,10 @@ class LoggedFrames:
         under = terrain.elevation_at(fixes.lat, fixes.lon)
         return MonotoneSpline.through(self.times_s, under).at(self.times_s)
 
-    def _sigmas(self, times_s: np.ndarray) -> list[Sigmas]:
+    def _sigmas(self, times_s: np.ndarray, overhangs_s: np.ndarray) -> list[Sigmas]:
         sigmas = self.logged.sigmas_at(times_s, self.settings)
         if self.is_followed:
-            unlogged_m = _MOST_ACCELERATION * self.overhangs_s(times_s) ** 2
+            unlogged_m = _MOST_ACCELERATION * overhangs_s**2
             position_m, height_m = sigmas.position_m + unlogged_m, sigmas.height_m + unlogged_m
             sigmas = replace(sigmas, position_m=position_m, height_m=height_m)
         if not self.has_yaw:

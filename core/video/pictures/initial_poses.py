@@ -21,6 +21,9 @@ _USUAL_FOCAL_WEIGHT = 0.01
 _LEAST_MOVE_M = 1.0
 _FADING = 0.8  # how much of a link's word on the tilt or the heading passes to the next key frame
 _FAINT_MOVE = 0.01  # heights: from a shorter move, the normal is only noise
+#: Against a link's vote, which is its move squared: that a camera does not lean to the side, and
+#: that it looks straight down. These are as the inverse squares of 3° and of 60°.
+_UPRIGHT_WEIGHT, _DOWN_WEIGHT = 4e-4, 1e-6
 _STRAIGHT_DOWN = np.array([1.0, 0.0, 0.0])
 
 
@@ -65,7 +68,7 @@ def initial_poses(chain: Chain, is_focal_known: bool) -> InitialPoses:
     factors = np.ones(1) if is_focal_known else _FOCAL_FACTORS
     factor = float(min(factors, key=lambda factor: _misfit(chain, factor)))
     links = _decomposed(chain, factor)
-    forward, right, down = _verticals(links, chain.linked).T
+    forward, right, down = _verticals(links, chain).T
     pitch = -np.degrees(np.arctan2(forward, down))
     # Looking down, a lean to the side is a turn about the level axis ahead, and no ordinary roll.
     lean = np.degrees(np.arcsin(np.clip(right, -1, 1)))
@@ -98,7 +101,7 @@ def _misfit(chain: Chain, factor: float) -> float:
     lengths = np.linalg.norm(links.moves, axis=1)
     flown_m = np.linalg.norm(chain.moves, axis=1) * chain.linked
     misses_m = np.nan_to_num(np.abs(lengths * chain.heights_m[:-1] - flown_m))
-    gaps = np.linalg.norm(_verticals(links, chain.linked)[:-1] - links.normals, axis=1)
+    gaps = np.linalg.norm(_verticals(links, chain)[:-1] - links.normals, axis=1)
     return float(
         misses_m.sum() / (flown_m.sum() + _LEAST_MOVE_M * (len(lengths) + 1))
         + (gaps * lengths).sum() / (lengths.sum() + _FAINT_MOVE * (len(lengths) + 1))
@@ -146,16 +149,33 @@ def _strangeness(normals: np.ndarray) -> np.ndarray:
     return np.abs(right) + np.maximum(-down, 0) + 0.3 * (1 - forward)
 
 
-def _verticals(links: _Links, linked: np.ndarray) -> np.ndarray:
-    """(K, 3) the way down in each camera's axes, from the links before and after it."""
-    weights = np.maximum((links.moves**2).sum(axis=1) - _FAINT_MOVE**2, 0)
+def _verticals(links: _Links, chain: Chain) -> np.ndarray:
+    """(K, 3) the way down in each camera's axes, from the links before and after it.
+
+    A camera that turns on the spot shows no normal. But the way down is square to its image's rows,
+    whichever way it looks.
+    """
+    # With a focal length that is slightly wrong, a turn feigns a move.
+    moves = np.fmin(
+        np.linalg.norm(links.moves, axis=1),
+        2 * np.linalg.norm(chain.moves, axis=1) / chain.heights_m[:-1],
+    )
+    weights = np.maximum(moves**2 - _FAINT_MOVE**2, 0)
     votes = links.normals * weights[:, None]
-    later, earlier = np.zeros((2, len(votes) + 1, 3))
-    for at in np.flatnonzero(linked):
-        earlier[at + 1] = links.turns[at] @ (votes[at] + _FADING * earlier[at])
-    for at in np.flatnonzero(linked)[::-1]:
-        later[at] = votes[at] + _FADING * links.turns[at].T @ later[at + 1]
-    return unit(earlier + later + 1e-30 * _STRAIGHT_DOWN)
+    rows = np.diag([0, _UPRIGHT_WEIGHT, 0])
+    sums = np.zeros((2, len(votes) + 1, 3))
+    leans = np.zeros((2, len(votes) + 1, 3, 3))
+    for at in np.flatnonzero(chain.linked):
+        turn = links.turns[at]
+        sums[0, at + 1] = turn @ (votes[at] + _FADING * sums[0, at])
+        leans[0, at + 1] = turn @ (rows + _FADING * leans[0, at]) @ turn.T
+    for at in np.flatnonzero(chain.linked)[::-1]:
+        turn = links.turns[at]
+        sums[1, at] = votes[at] + _FADING * turn.T @ sums[1, at + 1]
+        leans[1, at] = turn.T @ (rows + _FADING * leans[1, at + 1]) @ turn
+    downs = sums.sum(axis=0) + _DOWN_WEIGHT * _STRAIGHT_DOWN
+    firmness = np.linalg.norm(downs, axis=1)[:, None, None] * np.eye(3)
+    return unit(np.linalg.solve(firmness + leans.sum(axis=0) + rows, downs[..., None])[..., 0])
 
 
 def _spread(votes: np.ndarray, linked: np.ndarray) -> np.ndarray:

@@ -9,25 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from ...alignment.adjustment.unknowns import LAG
 from ...alignment.observations import ControlPoints, Exposure, Ties, positions
 from ...alignment.orientation import Orientation, orient
 from ...geometry.attitude import rotation_from_angles
-from ...geometry.geodesy import offsets_from_places
 from ...progress import Progress, stage
 from .clock import ClockOffset, clock_offset
 from .control import ControlGaps, carried_control, joined_control, matched_to, offsets_m
 from .exposures import LoggedFrames, Start
 from .findings import usable_key_frames
 from .footage import Footage
-from .gimbal import rotations_on_gimbal
+from .gimbal import is_on_gimbal, unrolled
+from .gps_track import SeenTrack
 from .initial_poses import initial_poses
 from .key_frames import KeyFrames
+from .path import path_through
 
 _MOST_MISS, _MOST_RELIEF = 3.0, 5.0  # times the median
 _SURE_YAW_DEG = 3.0
 _LONGEST_OVERHANG_S = 0.2
-#: How far apart the clocks usually are: of subtitles, and of a log that is placed by its flag.
-_SIGMA_SUBTITLES_S, _SIGMA_LOG_S = 0.25, 1.0
+_SIGMA_FIRST_CLOCK_S = 0.25  # what the homographies may leave of the clock offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ class KeyFrameBlock:
         if len(control):
             start = self._turned_onto(start, found, control)
             found = self._fitted(start, ties, control, stage(progress, 0.8, 0.9))
-        own = self._part(found)
+        own = self._part(start, found)
         if not neighbour:
             return own
         stands = own.is_settled and own.yaw_deg < max(_SURE_YAW_DEG, 2 * neighbour.yaw_deg)
@@ -83,18 +84,18 @@ class KeyFrameBlock:
         control = joined_control(control, carried_control(shared))
         found = self._fitted(start, ties, control, stage(progress, 0.9, 1.0))
         return replace(
-            self._part(found if stands else _no_surer_than(shared, found)),
+            self._part(start, found if stands else _no_surer_than(shared, found)),
             is_anchored=own.is_anchored or neighbour.is_anchored,
             gaps=own.gaps,
         )
 
-    def _part(self, found: Orientation) -> FittedPart:
+    def _part(self, start: Start, found: Orientation) -> FittedPart:
         usable, reasons = usable_key_frames(found, self._frames)
         return FittedPart(
-            {int(self._chosen[at]): self._widened(found, at) for at in np.flatnonzero(usable)},
+            {int(self._chosen[at]): found.exposures[at] for at in np.flatnonzero(usable)},
             bool(usable.mean() > 0.5),
             bool(found.anchored.any()),
-            self.clock,
+            _fitted_clock(start, found),
             ControlGaps.of(found.exposures, found.fit.control, self._chosen),
             [*reasons, *self._messages],
         )
@@ -108,29 +109,34 @@ class KeyFrameBlock:
         return start, Ties.joined([found.fit.ties, found.checks]), found
 
     def _followed(self, progress: Progress) -> tuple[Start, Ties, Orientation]:
-        """A first fit finds the clock offset and the lens, and a second starts from those."""
+        """A first fit finds the lens and the camera's track, and a second starts from those."""
         ties = self._keys.ties(self._chosen)
         start = self._followed_start()
-        found = self._fitted(start, ties, None, stage(progress, 0.0, 0.6))
+        found = self._fitted(start, ties, None, stage(progress, 0.0, 0.5))
         if found.aligned.any():
-            start = self._frames.restart(start, found.exposures, found.aligned)
-            if not self._frames.has_pitch and (level := rotations_on_gimbal(found)) is not None:
-                start = replace(start, rotations=level, is_on_gimbal=True)
+            start = self._second_start(start, found, stage(progress, 0.5, 0.6))
             ties = _without_slipped(ties, found)
-            self._set_clock(found)
-            start = replace(start, clock_offset_s=self.clock.seconds)
             found = self._fitted(start, ties, None, stage(progress, 0.6, 1.0))
         return start, ties, found
 
-    def _widened(self, found: Orientation, at: int) -> Exposure:
-        """What the clocks may still differ by moves the whole video along its track."""
-        exposure = found.exposures[at]
-        if found.anchored[at]:
-            return exposure
-        velocity = self._frames.logged.velocities_at(self._frames.times_s[[at]])[0, :2]
-        shift_m = np.linalg.norm(velocity) * self.clock.sigma_s
-        position_m = float(np.hypot(exposure.sigmas.position_m, shift_m))
-        return replace(exposure, sigmas=replace(exposure.sigmas, position_m=position_m))
+    def _second_start(self, start: Start, found: Orientation, progress: Progress) -> Start:
+        frames = self._frames
+        fitted = found.fit.block.corrected()
+        aligned = {int(self._chosen[at]): fitted[at] for at in np.flatnonzero(found.aligned)}
+        path = path_through(
+            self._keys, aligned, frames, self._footage.step_s, start.clock_offset_s, progress
+        )
+        start = frames.restart(start, found.exposures, found.aligned)
+        if not frames.has_pitch and found.aligned.all() and is_on_gimbal(path):
+            start = replace(start, rotations=unrolled(found.fit.block.rotations), is_on_gimbal=True)
+        track = SeenTrack.of(path)
+        self.clock = track.clock(frames, start.clock_offset_s)
+        return replace(
+            start,
+            fixes=track.key_fixes(frames, positions(fitted), self.clock.seconds),
+            clock_offset_s=self.clock.seconds,
+            clock_sigma_s=frames.clock_sigma_s,
+        )
 
     def _fitted(
         self, start: Start, ties: Ties | None, control: ControlPoints | None, progress: Progress
@@ -151,24 +157,18 @@ class KeyFrameBlock:
         chain = self._frames.chain(homographies, 0.0)
         initial = initial_poses(chain, self._frames.has_focal)
         runs = np.append(0, np.cumsum(~chain.linked))
-        self.clock = self._clock_from(self._frames.times_s, initial.track, runs)
-        chain = self._frames.chain(homographies, self.clock.seconds)
-        return self._frames.start(initial_poses(chain, self._frames.has_focal), self.clock.seconds)
-
-    def _set_clock(self, found: Orientation) -> None:
-        rows = np.flatnonzero(found.aligned)
-        places = positions([found.exposures[at] for at in rows])
-        track = offsets_from_places(self._frames.origin, places) @ (1, 1j, 0)
-        self.clock = self._clock_from(self._frames.times_s[rows], track, found.groups[rows])
-
-    def _clock_from(
-        self, times_s: np.ndarray, track: np.ndarray, groups: np.ndarray
-    ) -> ClockOffset:
-        sigma_s = _SIGMA_LOG_S if self._frames.logged.telemetry.is_log else _SIGMA_SUBTITLES_S
-        rows = self._frames.overhangs_s(times_s + self.clock.seconds) < _LONGEST_OVERHANG_S
-        return clock_offset(
-            times_s[rows], track[rows], groups[rows], self._frames.track_at, sigma_s
+        frames = self._frames
+        rows = frames.overhangs_s(frames.times_s) < _LONGEST_OVERHANG_S
+        self.clock = clock_offset(
+            frames.times_s[rows],
+            initial.track[rows],
+            runs[rows],
+            frames.track_at,
+            frames.clock_sigma_s,
         )
+        chain = frames.chain(homographies, self.clock.seconds)
+        start = frames.start(initial_poses(chain, frames.has_focal), self.clock.seconds)
+        return replace(start, clock_sigma_s=_SIGMA_FIRST_CLOCK_S)
 
     def _control(self, found: Orientation, progress: Progress) -> ControlPoints:
         footage = self._footage
@@ -218,6 +218,15 @@ class KeyFrameBlock:
             height_m=theirs.height_m,
             distortion=theirs.camera.lens.distortion,
         )
+
+
+def _fitted_clock(start: Start, found: Orientation) -> ClockOffset:
+    if not start.clock_sigma_s:
+        return ClockOffset(0.0, 0.0)
+    block = found.fit.block
+    speed = float(block.tags.usual_speeds[0])
+    seconds = start.clock_offset_s + block.shared[0, LAG] / speed
+    return ClockOffset(float(seconds), float(found.flight_sigmas[0, LAG] / speed))
 
 
 def _no_surer_than(shared: Mapping[int, Exposure], found: Orientation) -> Orientation:

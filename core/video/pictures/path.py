@@ -41,10 +41,13 @@ def path_through(
     """`exposures` are by their number among the key frames."""
     if frames.is_followed:
         exposures = dict(zip(exposures, _with_steady_levels(list(exposures.values()))))
-    table = np.full((keys.count, _SIGMAS.start + len(SIGMAS)), np.nan)
+    begin = keys.frames[min(exposures)].frame
+    after = max(exposures) + 1
+    end = keys.frames[after].frame + 1 if after < len(keys.frames) else keys.count
+    table = np.full((end - begin, _SIGMAS.start + len(SIGMAS)), np.nan)
     for at, first in tracked(list(exposures.items()), progress):
         key = keys.frames[at]
-        table[key.frame] = _row(first)
+        table[key.frame - begin] = _row(first)
         if key.trail is None:
             continue
         trail = keys.store.get(key.trail).astype(complex)
@@ -56,7 +59,7 @@ def path_through(
         zooms = focals[1:] / focals[0]
         corners = keys.store.get(key.pixels)
         places, rotations = poses_along(Stretch(first, last, corners, trail, flown, zooms))
-        rows = table[key.frame + 1 : key.frame + 1 + len(trail)]
+        rows = table[key.frame - begin + 1 :][: len(trail)]
         rows[:] = np.linspace(_row(first), _row(last or first), len(trail) + 1)[1:]
         rows[:, _PLACE] = np.column_stack([places.lat, places.lon, places.elevation])
         rows[:, _ROTATION] = rotations.reshape(-1, 9)
@@ -71,7 +74,8 @@ def path_through(
         size,
         _usual_distortion(list(exposures.values())),
     )
-    return AlignedPath(known * step_s, step_s, cameras, table[:, _LEVEL], table[:, _SIGMAS])
+    times_s = (begin + known) * step_s
+    return AlignedPath(times_s, step_s, cameras, table[:, _LEVEL], table[:, _SIGMAS])
 
 
 def _usual_distortion(exposures: list[Exposure]) -> Brown | Fisheye:
