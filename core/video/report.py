@@ -21,7 +21,8 @@ _NOTABLE_SHARE = 0.05
 def about_telemetry(recording: Recording, said: Sequence[str]) -> list[str]:
     """What the readers said, then these sentences, each led by the telemetry's name."""
     telemetry = recording.telemetry
-    said = [*said, *recording.messages]
+    # Why the pictures did not supply what lacks is the first thing to know.
+    said = [*recording.messages, *said] if recording.lacks else [*said, *recording.messages]
     if unplaced := int(np.isnan(telemetry["lat"]).sum()):
         text = "{unplaced:,} of {count:,} entries have no position."
         said.append(Message(text, unplaced=unplaced, count=len(telemetry)))

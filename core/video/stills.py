@@ -40,7 +40,8 @@ def capture_at(
     position = (float(places.lat[0]), float(places.lon[0])) if np.isfinite(places.lat[0]) else None
     capture = Capture(name, path, size, None, CameraHeight(), Sigmas(), position=position)
     if recording.lacks:
-        return replace(capture, lacks=recording.lacks)
+        whys = (Notice(recording.lacks[0].code, said) for said in recording.messages)
+        return replace(capture, lacks=(*whys, *recording.lacks))
     cameras = recording.cameras_at(times)
     if not cameras.known[0]:
         return replace(capture, lacks=(_why_unknown(recording, time_s, position is not None),))

@@ -14,7 +14,6 @@ from qgis.PyQt.QtWidgets import QFrame, QLabel, QScrollArea, QWidget
 from ...core.errors import GroundpinError
 from ...core.geometry.level import LevelGround
 from ...core.geometry.uncertainty import CAUSES
-from ...core.messages import options_named
 from ...core.notices import Notice
 from ...core.settings import SETTING_OPTIONS
 from ...core.survey.shot import Shot
@@ -117,9 +116,7 @@ class StatusLine(QWidget):
     def _remedies_of(self, notice: Notice, shot: Shot) -> Iterator[Remedy]:
         """The tools that are listed before any setting, by their rank, then the rest in order."""
         steps = wording_of(notice).steps
-        tools = {notice.code, *takewhile(lambda step: step not in _OPTIONS, steps)}
-        if options_named(notice.text):
-            tools.add(SOURCE_FORM)
+        tools = {notice.code, SOURCE_FORM, *takewhile(lambda step: step not in _OPTIONS, steps)}
         yield from self._remedies_for(tools, shot)
         for name, _, value in (step.partition("=") for step in steps):
             if name not in _OPTIONS:

@@ -1,3 +1,4 @@
+import contextlib
 import shutil
 
 import numpy as np
@@ -75,6 +76,23 @@ def test_a_video_that_was_trimmed_without_encoding_starts_at_the_cut(tmp_path):
 def test_the_two_fields_of_an_interlaced_frame_are_one(real_data):
     clip = read_clip(real_data / "video/klv/real_0104_a.ts")
     assert (clip.frame_count, clip.uneven_s) == (48, None)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_damaged_index_gives_a_clip_or_a_message(tmp_path, monkeypatch):
+    data = np.fromfile(write_with_gaps(tmp_path / "a.mp4", [*range(9), *range(15, 30)]), np.uint8)
+    index = data.tobytes().index(b"moov")
+    monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
+    random, read = np.random.default_rng(2), 0
+    for number in range(300):
+        copy = data.copy()
+        copy[random.integers(index, len(data), 4)] = random.choice([0, 1, 0x7F, 0x80, 0xFF], 4)
+        copy.tofile(path := tmp_path / f"{number}.mp4")
+        with contextlib.suppress(GroundpinError):
+            clip = read_clip(path)
+            assert clip.fps > 0 and np.isfinite(clip.times_of(np.arange(30))).all()
+            read += clip.frame_count == 30
+    assert read > 100
 
 
 def test_a_list_of_other_files_is_not_a_video(tmp_path):

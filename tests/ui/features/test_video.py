@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 
@@ -199,6 +200,38 @@ def test_the_form_asks_for_what_the_telemetry_lacks(app, folder):
     assert layer(app, "Track lines").featureCount() == 4
     controls = form.findChildren((QLineEdit, QComboBox, QAbstractButton))
     assert all(each.toolTip() for each in controls if "Scroll" not in each.objectName())
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("first", ["telemetry.MP4", "telemetry.SRT"])
+def test_files_dropped_together_each_find_their_use(app, folder, first):
+    clip = (folder / "cars.mp4").rename(folder / "telemetry.MP4")
+    names = {"log": "telemetry.csv", "detections": "detections.txt"}
+    files = {name: clip.with_name(file) for name, file in names.items()}
+    app.drop([*files.values(), clip.with_name(first)])
+    app.settle()
+    assert app.session.source(app.session.current.photo.path).files == {
+        "picture": clip,
+        "telemetry": clip.with_suffix(".SRT"),
+        **files,
+    }
+    assert "into telemetry.csv" in app.banners()
+
+
+@needs_ffmpeg
+def test_a_video_that_lacks_its_angles_says_why_and_takes_a_log_that_is_dropped_on_it(app, clip):
+    subtitles = clip.with_suffix(".SRT")
+    subtitles.write_text(re.sub(r"\[gb_yaw.*?\]", "", subtitles.read_text()))
+    app.drop([clip])
+    app.settle()
+    assert "pictures" in app.banners().splitlines()[1]
+    assert "pictures" in app.session.current.lacks[0].text
+    assert app.dialog.status.step_button.text() == "Video settings…"
+    assert app.dialog.status.step_button.isVisible()
+    app.drop([clip.with_suffix(".csv")])
+    app.click("Flight log")
+    app.settle()
+    assert app.session.current.view is not None
 
 
 def test_subtitles_alone_give_the_flight_path(app, folder):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from ....core.readers.telemetry import (
     is_video,
     read_telemetry,
     subtitles_beside,
+    video_beside,
 )
 from ....core.readers.video import find_ffmpeg
 from ....core.records import Table
@@ -86,7 +88,7 @@ def install(host: Host) -> None:
     host.add_file_use(
         {".csv", ".xlsx"},
         tr("Flight log"),
-        lambda path: videos.open_dropped([path]),
+        videos.use_log,
         needs_photos=False,
     )
     tip = tr("Put a video's flight and detections on the map, and click on its frames")
@@ -126,15 +128,29 @@ class Videos(QObject):
 
     def open_dropped(self, paths: list[Path]) -> None:
         video = next(filter(is_video, paths), None)
-        subtitles = [path for path in paths if not is_video(path)]
+        others = [path for path in paths if not is_video(path)]
+        if video is None and others[0].suffix.lower() in SUBTITLE_SUFFIXES and find_ffmpeg():
+            video = video_beside(others[0])
         if video is None:
-            self.open({"telemetry": subtitles[0]})
+            self.open({"telemetry": others[0]}, also=others[1:])
         else:
-            telemetry = subtitles_beside(video) or next(iter(subtitles), video)
-            self.open({"picture": video, "telemetry": telemetry}, as_before=True)
+            values = {"picture": video, "telemetry": subtitles_beside(video) or video}
+            self.open(values, as_before=True, also=others)
 
-    def open(self, values: dict[str, Any], as_before: bool = False) -> None:
-        """With `as_before`, a video that has pins gets the settings that they were made with."""
+    def use_log(self, log: Path) -> None:
+        """It serves the video that is on show. With none, it gives the flight alone."""
+        if self._player.has_video:
+            self.open({**self._player.values, "log": log})
+        else:
+            self.open({"telemetry": log})
+
+    def open(
+        self, values: dict[str, Any], as_before: bool = False, also: Sequence[Path] = ()
+    ) -> None:
+        """With `as_before`, a video that has pins gets the settings that they were made with.
+
+        `also` are files that were dropped with it.
+        """
         file = values.get("picture", values["telemetry"])
         joins = "picture" in values or self._host.sources.is_in_flight(file)
         title = tr("Opening {name}")
@@ -143,7 +159,11 @@ class Videos(QObject):
         self._host.tasks.run(
             title.format(name=file.name),
             partial(
-                _opened, values, self._host.sources.work_for(file) if joins else Work, as_before
+                _opened,
+                values,
+                self._host.sources.work_for(file) if joins else Work,
+                as_before,
+                also,
             ),
             self._show,
             key=_KEY,
@@ -196,7 +216,11 @@ class Videos(QObject):
 
 
 def _opened(
-    given: dict[str, Any], load_work: Callable[[], Work], as_before: bool, progress: Progress
+    given: dict[str, Any],
+    load_work: Callable[[], Work],
+    as_before: bool,
+    also: Sequence[Path],
+    progress: Progress,
 ) -> _Opened:
     work = load_work()
     picture = given.get("picture")
@@ -206,6 +230,7 @@ def _opened(
     kept = [each for each in kept if is_as_marked(work, each)]  # not another video of this name
     if kept and as_before:
         given = {**frames.values_from_source(kept[0]), "time": 0.0}
+    given = _with_dropped(given, also)
     if given["telemetry"] == picture and "log" not in given:
         read_telemetry(given["telemetry"])  # its lack comes before that of ffmpeg
     values = frames.completed(given)
@@ -231,6 +256,27 @@ def _opened(
         layers[table.schema.name] = layer_from_table(table, title, part)
     words = in_words(joined([_summary(result.tables[0]), *doubts, *result.messages], "\n"))
     return _Opened(values, layers, _extent(layers, tables), words, kept)
+
+
+def _with_dropped(values: dict[str, Any], files: Sequence[Path]) -> dict[str, Any]:
+    """Each is telemetry, a flight log or detections, as its content shows."""
+    values = dict(values)
+    for file in files:
+        if file in values.values():
+            continue
+        if file.suffix.lower() in (*SUBTITLE_SUFFIXES, ".klv"):
+            if values["telemetry"] == values.get("picture"):
+                values["telemetry"] = file
+        else:
+            values["log" if _is_telemetry(file) else "detections"] = file
+    return values
+
+
+def _is_telemetry(file: Path) -> bool:
+    try:
+        return read_telemetry(file).tells("lat")
+    except GroundpinError:
+        return False
 
 
 def _summary(table: Table) -> str:
