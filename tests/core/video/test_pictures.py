@@ -306,7 +306,8 @@ def test_real_photos_joined_into_a_video_land_where_align_puts_them(real_data, t
 @pytest.mark.parametrize("source", ["testsrc2", "color=gray"])
 def test_pictures_that_are_not_of_the_flight_do_not_move_logged_poses(sample, tmp_path, source):
     video = tmp_path / "other.mp4"
-    command = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, "-vf", "scale=640:360,fps=15"]
+    filters = "scale=640:360,setsar=1,fps=15"
+    command = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, "-vf", filters]
     subprocess.run([*command, "-t", "4", "-preset", "ultrafast", video], check=True)
     files = sample / "video/telemetry.SRT", sample / "video/detections.txt"
     plain = track(*files, size=(1280, 720), fps=15)
