@@ -38,6 +38,7 @@ _NOISE_M2 = 0.05
 _SURE_WITHIN_S = 2.0
 _ZONE_STEP_S = 900.0  # time zones differ by quarters of an hour
 _WIDEST_ZONES_S = 15 * 3600.0
+_REAL_ZONES_S = (-12 * 3600.0, 14 * 3600.0)
 _CLOCK_SLACK_S = 3.0
 _SAME_MOMENT_S = 10.0
 _MARGIN_S = 5.0
@@ -140,8 +141,11 @@ def _starts_in_any_zone(subtitles: Telemetry, log: Telemetry) -> np.ndarray:
 
 def _doubts_of_clocks(subtitles: Telemetry, log: Telemetry, start_s: float) -> tuple[Notice, ...]:
     """A planned route is flown alike each time, but the camera need not look the same way."""
-    gaps_s = np.abs(_starts_in_any_zone(subtitles, log) - start_s)
-    if not subtitles.clock or not log.clock or gaps_s.min() <= _SAME_MOMENT_S:
+    if not subtitles.clock or not log.clock:
+        return ()
+    ahead_s = (subtitles.clock - log.clock).total_seconds() - start_s
+    zone_s = np.clip(round(ahead_s / _ZONE_STEP_S) * _ZONE_STEP_S, *_REAL_ZONES_S)
+    if abs(ahead_s - zone_s) <= _SAME_MOMENT_S:
         return ()
     moments = {"subtitles": subtitles.clock, "log": log.clock + timedelta(seconds=start_s)}
     return (CLOCKS_DISAGREE.fill(**{k: f"{at:%Y-%m-%d %H:%M:%S}" for k, at in moments.items()}),)

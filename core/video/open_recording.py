@@ -91,7 +91,9 @@ def _with_log(setup: VideoSetup, log: Telemetry) -> Telemetry:
     if subtitles.is_log and not log.is_log:
         subtitles, log = log, subtitles
     if not subtitles.tells("lat") and not (subtitles.clock and log.clock):
-        return _with_positions(log)  # nothing joins them, so the log's recordings must tell
+        text = "{subtitles} has no position or clock to join it to {log} by, and is not used."
+        said = Message(text, subtitles=subtitles.name, log=log.name)
+        return _with_positions(replace(log, messages=[said, *log.messages]))
     return joined_to_log(_from_first_frame(subtitles, setup), _with_positions(log), setup.recording)
 
 

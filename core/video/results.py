@@ -209,7 +209,7 @@ def _about_unread(recording: Recording) -> list[str]:
 
 def _require(recording: Recording, lacks: Sequence[Notice]) -> None:
     if lacks:
-        said = [*recording.messages, *(notice.text for notice in lacks), *_about_unread(recording)]
+        said = [*(notice.text for notice in lacks), *_about_unread(recording), *recording.messages]
         name = recording.telemetry.name
         lines = (Message("{file}: {text}", file=name, text=text) for text in said)
         raise GroundpinError(joined(lines, "\n"))

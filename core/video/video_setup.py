@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..options import InMemory
-from ..readers.telemetry import SUBTITLE_SUFFIXES, is_video, video_beside
+from ..readers.telemetry import KLV_SUFFIX, SUBTITLE_SUFFIXES, is_video, video_beside
 from ..readers.video import Clip
 
 
@@ -58,5 +58,5 @@ class VideoSetup:
             return self.video or self.known_video
         if is_video(self.telemetry):
             return self.telemetry if self.telemetry.is_file() else None
-        is_subtitles = self.telemetry.suffix.lower() in SUBTITLE_SUFFIXES
+        is_subtitles = self.telemetry.suffix.lower() in (*SUBTITLE_SUFFIXES, KLV_SUFFIX)
         return video_beside(self.telemetry) if is_subtitles else None

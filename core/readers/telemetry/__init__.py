@@ -25,9 +25,11 @@ from .subtitles import (
 from .tabular import telemetry_from_table
 
 __all__ = [
-    "SUBTITLE_SUFFIXES", "VIDEO_SUFFIXES", "NoTelemetry", "Telemetry",
+    "KLV_SUFFIX", "SUBTITLE_SUFFIXES", "VIDEO_SUFFIXES", "NoTelemetry", "Telemetry",
     "is_video", "read_telemetry", "subtitles_beside", "video_beside",
 ]  # fmt: skip
+
+KLV_SUFFIX = ".klv"
 
 
 class NoTelemetry(GroundpinError):
@@ -86,6 +88,9 @@ def _of_video(video: Path) -> Telemetry:
                 return best_of(beside, read_embedded(video)) or beside
         return beside
     if video.exists() and (embedded := read_embedded(video)) is not None:
+        return embedded
+    packets = _beside(video, (KLV_SUFFIX,))
+    if packets and (embedded := read_embedded(packets)) is not None:
         return embedded
     if video.suffix.lower() == ".mkv" and video.exists() and not find_ffmpeg():
         raise GroundpinError(NO_FFMPEG)

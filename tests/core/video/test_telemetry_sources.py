@@ -187,9 +187,11 @@ def test_subtitles_with_no_position_are_joined_by_their_clock(tmp_path):
     other = write_log(tmp_path / "b.csv", circling, clock_error_s=400)
     with pytest.raises(GroundpinError, match=r"by its clock it lies outside b\.csv"):
         tracked(subtitles, boxes, options={"log": other})
+    subtitles.write_text("")
+    assert "is not used" in tracked(subtitles, boxes, options={"log": other}).messages[0]
 
 
-@pytest.mark.parametrize("later_s", [86_400, 3 * 3600 + 400])
+@pytest.mark.parametrize("later_s", [86_400, 19 * 3600, 3 * 3600 + 400])
 def test_the_log_of_another_flight_along_the_same_route_is_doubted(tmp_path, later_s):
     log = write_log(tmp_path / "log.csv", circling, clock_error_s=later_s, length_s=55)
     rows = list(tracked(*write_part(tmp_path, circling, 30), options={"log": log}))

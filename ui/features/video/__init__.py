@@ -18,6 +18,7 @@ from ....core.progress import Progress, stage
 from ....core.project.binding import is_as_marked
 from ....core.project.work import Source, Work
 from ....core.readers.telemetry import (
+    KLV_SUFFIX,
     SUBTITLE_SUFFIXES,
     VIDEO_SUFFIXES,
     is_video,
@@ -47,6 +48,7 @@ from .strip import TimeStrip
 ORDER = 70
 
 _KEY = "video"
+_BESIDE = (*SUBTITLE_SUFFIXES, KLV_SUFFIX)
 #: From the top of the map down.
 _TITLES = {
     "track_points": "Track points",
@@ -84,7 +86,7 @@ def install(host: Host) -> None:
             lambda shot: getattr(host.session.source(shot.photo.path), "kind", "") == frames.KIND,
         )
     )
-    host.add_opener({*VIDEO_SUFFIXES, *SUBTITLE_SUFFIXES, ".klv"}, videos.open_dropped)
+    host.add_opener({*VIDEO_SUFFIXES, *_BESIDE}, videos.open_dropped)
     host.add_file_use(
         {".csv", ".xlsx"},
         tr("Flight log"),
@@ -129,7 +131,7 @@ class Videos(QObject):
     def open_dropped(self, paths: list[Path]) -> None:
         video = next(filter(is_video, paths), None)
         others = [path for path in paths if not is_video(path)]
-        if video is None and others[0].suffix.lower() in SUBTITLE_SUFFIXES and find_ffmpeg():
+        if video is None and others[0].suffix.lower() in _BESIDE and find_ffmpeg():
             video = video_beside(others[0])
         if video is None:
             self.open({"telemetry": others[0]}, also=others[1:])
@@ -264,7 +266,7 @@ def _with_dropped(values: dict[str, Any], files: Sequence[Path]) -> dict[str, An
     for file in files:
         if file in values.values():
             continue
-        if file.suffix.lower() in (*SUBTITLE_SUFFIXES, ".klv"):
+        if file.suffix.lower() in _BESIDE:
             if values["telemetry"] == values.get("picture"):
                 values["telemetry"] = file
         else:

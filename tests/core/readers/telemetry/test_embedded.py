@@ -351,6 +351,15 @@ def test_a_capture_starts_at_the_first_frame_that_can_be_decoded(tmp_path):
     assert read_clip(tmp_path / "a.ts").frame_count == 15
 
 
+@needs_ffmpeg
+def test_a_video_and_the_packets_beside_it_find_each_other(tmp_path):
+    (tmp_path / "a.klv").write_bytes(b"".join(packets()))
+    write_video(tmp_path / "a.mp4", 20, "10", (64, 36))
+    for name in ("a.klv", "a.mp4"):
+        (row,) = track(tmp_path / name, {"frame": [11], "u": [32], "v": [18]})
+        assert (row["time_s"], row["range_m"]) == pytest.approx((1, 1414.2), rel=1e-3)
+
+
 def write_fragmented(folder, subtitles, flags):
     """H.264 whose frames are decoded out of order, in fragments of a second."""
     inputs = ["-i", write_video(folder / "plain.mp4", 181, size=(64, 36)), "-i", subtitles]
