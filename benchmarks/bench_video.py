@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,6 +27,7 @@ def figures(context: Context) -> Iterator[Figure]:
     small, large = (_write(context.scratch, count) for count in (100_000, 1_000_000))
     yield from _whole_command(small, large)
     yield from _locating(*large)
+    yield _long_subtitles(context.scratch)
     yield from _depth(context.scratch)
     if context.data:
         yield from _traffic(context.data / "video" / "traffic")
@@ -57,6 +59,28 @@ def _whole_command(small: tuple[Path, Path], large: tuple[Path, Path]) -> Iterat
     small_s, large_s = timed(lambda: run(small), lambda: run(large), repeat=2)
     yield growth("`track` to CSV, 100,000 → 1,000,000 detections", small_s, large_s, 11)
     yield within("`track` to CSV, peak memory for 1,000,000 detections", max(peaks), "MB", 1000)
+
+
+def _long_subtitles(scratch: Path) -> Figure:
+    """An entry for each frame, as long as DJI's are, with the angles logged."""
+    peaks = []
+    for minutes in (1, 60):
+        with (scratch / "long.SRT").open("w", encoding="utf-8") as file:
+            for frame in range(minutes * 60 * FPS):
+                t = frame / FPS
+                cue = f"00:{t // 60:02.0f}:{t % 60:06.3f}"
+                file.write(
+                    f"{frame + 1}\n{cue} --> {cue}\n<font size='28'>FrameCnt: {frame + 1}\n"
+                    "[iso: 100] [shutter: 1/240.0] [fnum: 2.8] [ev: 0] [color_md: default] "
+                    f"[focal_len: 24.00] [latitude: {47.9 + 0.001 * math.sin(t / 20):.6f}] "
+                    f"[longitude: {4.9 + 0.0015 * math.cos(t / 20):.6f}] "
+                    f"[rel_alt: 80.000 abs_alt: 90.000] [gb_yaw: {3 * t % 360:.1f} "
+                    "gb_pitch: -60.0 gb_roll: 0.0] </font>\n\n"
+                )
+        output = scratch / "long.gpkg"
+        peaks.append(command("track", scratch / "long.SRT", "--size", "1920x1080", "-o", output))
+    name = f"`track` on subtitles, peak memory for an hour (a minute takes {peaks[0]:.0f} MB)"
+    return within(name, peaks[1], "MB", 2 * round(peaks[0]))
 
 
 def _locating(log: Path, boxes: Path) -> Iterator[Figure]:

@@ -63,7 +63,7 @@ def clip_from_times(
     times_s = times_s - times_s[0]
     numbers = np.arange(len(times_s))
     mean_fps = numbers[-1] / times_s[-1] if times_s[-1] > 0 else stated_fps
-    for fps in (stated_fps, mean_fps):
+    for fps in (stated_fps, exact_rate(mean_fps, within=0.0005), mean_fps):
         if np.abs(times_s * fps - numbers).max() < SLACK_FRAMES:
             return Clip(size, fps, len(times_s) / fps, pixel_aspect)
     steps = np.diff(times_s)

@@ -12,7 +12,7 @@ from ...errors import GroundpinError
 from .clip import SLACK_FRAMES
 from .ffmpeg import GLANCE_BYTES, opened, output_of, run
 from .mp4 import is_mp4
-from .probing import read_clip, read_opening
+from .probing import MOST_REORDERED, read_clip, read_opening
 
 _LONGEST_GROUP_S = 10.0  # from one key frame of a stream to the next
 _MATROSKA = b"\x1a\x45\xdf\xa3"
@@ -82,7 +82,9 @@ def _seeking(video: Path, frame: int, fps: float) -> tuple[tuple[str, ...], str]
     start_s = read_opening(video).first_frame_s or 0.0
     with opened(video) as file:
         start = file.read(GLANCE_BYTES)
-    # With no index of key frames, decoding must begin well before.
-    early_s = time_s - (0.0 if is_mp4(start) or is_matroska(start) else _LONGEST_GROUP_S)
+    # The frames just before a key frame may be stored after it. With no index of key frames,
+    # decoding must begin well before.
+    has_index = is_mp4(start) or is_matroska(start)
+    early_s = time_s - (MOST_REORDERED / fps if has_index else _LONGEST_GROUP_S)
     seek = ("-noaccurate_seek", "-seek_timestamp", "1", "-ss", f"{start_s + early_s:.6f}")
     return (*(seek if early_s > 0 else ()), "-copyts"), f"trim=start={start_s + time_s:.6f},"

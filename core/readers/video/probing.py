@@ -15,13 +15,14 @@ from .clip import Clip, clip_from_times, exact_rate
 from .ffmpeg import GLANCE_BYTES, opened, output_of, run
 from .mp4 import is_mp4, read_tracks
 
+MOST_REORDERED = 16  # frames that are stored ahead of their turn
+
 _STREAM = re.compile(r"Video: .*?, (\d{1,5})x(\d{1,5})[ ,].*?(\d+(?:\.\d+)?) (?:fps|tbr)")
 _ASPECT = re.compile(r"SAR ([1-9]\d*):([1-9]\d*)")
 _TURNED = re.compile(r"rotation of -?(?:90|270)\.")
 _SUBTITLES = re.compile(r"^ *Stream #0:\d+\S*: Subtitle:", re.MULTILINE)
 _FIRST_FRAME = re.compile(r"time_base: (\d+)/([1-9]\d*),.*? n: +0 pts: *(-?\d+)", re.DOTALL)
 _TIME_BASE = re.compile(rb"#tb 0: (\d+)/([1-9]\d*)")
-_MOST_REORDERED = 16  # frames that are stored ahead of their turn
 _LONGEST_S = 1e6
 _MOST_KEPT = 4
 
@@ -86,8 +87,8 @@ def _clip_from_index(video: Path) -> Clip | None:
 def _clip_from_ffmpeg(video: Path) -> Clip:
     opening = read_opening(video)
     stream = _STREAM.search(opening.report)
-    times_s = _packet_times_s(video) if stream and float(stream[3]) else np.zeros(0)
-    if not stream or not len(times_s):
+    packets_s = _packet_times_s(video) if stream and float(stream[3]) else np.zeros(0)
+    if not stream or not len(packets_s):
         raise GroundpinError(
             "{video} is not a video, or is damaged. Copy it again.", video=video.name
         )
@@ -96,12 +97,16 @@ def _clip_from_ffmpeg(video: Path) -> Clip:
     if _TURNED.search(opening.report):
         width, height, across, down = height, width, down, across
     fps = exact_rate(float(stream[3]), within=0.006)
-    times_s = _frame_times_s(times_s, opening.first_frame_s, fps)
+    decoded_s, shown_s = packets_s.T
+    if shown_s.min() > -_LONGEST_S:
+        times_s = _frame_times_s(shown_s, opening.first_frame_s, fps)
+    else:  # AVI and older MPEG leave out when frames are shown
+        times_s = _frame_times_s(decoded_s, None, fps)
     return clip_from_times((width, height), times_s, fps, across / down)
 
 
 def _packet_times_s(video: Path) -> np.ndarray:
-    """(N,) in the file's order. Nothing is decoded."""
+    """(N, 2) when each is decoded and shown, in the file's order. One that lacks is far below 0."""
     copying = ("-map", "0:v:0", "-c", "copy", "-copyinkf", "-f", "framecrc", "-")
     ticks = array("d")
     tick_s = np.nan
@@ -110,13 +115,13 @@ def _packet_times_s(video: Path) -> np.ndarray:
             if base := _TIME_BASE.match(line):
                 tick_s = int(base[1]) / int(base[2])
             elif line.startswith(b"0,") and line.count(b",") > 2:
-                ticks.append(float(line.split(b",", 3)[2]))
-    return np.frombuffer(ticks) * tick_s
+                ticks.extend(map(float, line.split(b",", 3)[1:3]))
+    return np.frombuffer(ticks).reshape(-1, 2) * tick_s
 
 
 def _frame_times_s(packets_s: np.ndarray, first_s: float | None, fps: float) -> np.ndarray:
     """Rising times. Where the file's clock is missing or starts again, they keep to the rate."""
-    reach_s = 2 * _MOST_REORDERED / fps
+    reach_s = 2 * MOST_REORDERED / fps
     if len(packets_s) > 2:  # no checksum covers a time, so one may be far from its neighbours
         beside = np.pad(packets_s, 1, mode="reflect")
         middle = np.median([beside[:-2], packets_s, beside[2:]], axis=0)

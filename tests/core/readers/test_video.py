@@ -65,6 +65,18 @@ def test_time_counts_from_the_first_frame_though_sound_leads_and_outlasts_it(tmp
     assert numbers_of(decode_frames(video, 10, (320, 180), first=25)) == [25, 26, 27, 28, 29]
 
 
+@pytest.mark.parametrize("suffix", ["mp4", "avi"])
+def test_frames_that_are_stored_after_a_later_key_frame(tmp_path, suffix):
+    """AVI does not say when they are shown, and claims twice the rate."""
+    plain = write_video(tmp_path / "plain.mp4", 60, "10", (320, 180))
+    groups = "open-gop=1:keyint=30:scenecut=0:b-adapt=0:bframes=3"
+    coded = ffmpeg("-i", plain, "-c:v", "libx264", "-x264opts", groups, tmp_path / "coded.mp4")
+    video = ffmpeg("-i", coded, "-c", "copy", tmp_path / f"a.{suffix}")
+    assert (read_clip(video).fps, read_clip(video).frame_count) == (10, 60)
+    for first in (29, 30):
+        assert numbers_of(decode_frames(video, 10, (320, 180), first=first))[0] == first
+
+
 def test_a_video_that_was_trimmed_without_encoding_starts_at_the_cut(tmp_path):
     whole = write_with_gaps(tmp_path / "a.mp4", range(40))
     video = ffmpeg("-ss", 1.7, "-i", whole, "-c", "copy", tmp_path / "b.mp4")
