@@ -38,7 +38,7 @@ _EXAMPLES = {
     "drape": "photos/ --resolution 0.1 -o mosaic.tif",
     "align": "photos/ -o poses.csv",
     "terrain": "photos/ -o terrain.tif",
-    "track": "flight.srt detections.txt --size 1920x1080 --fps 29.97 -o tracks.gpkg",
+    "track": "DJI_0001.MP4 detections.txt -o tracks.gpkg",
     "swath": "navigation.csv --times lines.times --fov 45 --cube cube.bil -o swath.tif",
 }
 _TABLES = "The file to write, as {}. By default, CSV goes to standard output."

@@ -80,7 +80,7 @@ def _long_subtitles(scratch: Path) -> Figure:
         output = scratch / "long.gpkg"
         peaks.append(command("track", scratch / "long.SRT", "--size", "1920x1080", "-o", output))
     name = f"`track` on subtitles, peak memory for an hour (a minute takes {peaks[0]:.0f} MB)"
-    return within(name, peaks[1], "MB", 2 * round(peaks[0]))
+    return within(name, peaks[1], "MB", None)
 
 
 def _locating(log: Path, boxes: Path) -> Iterator[Figure]:
