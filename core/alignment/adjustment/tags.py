@@ -55,11 +55,11 @@ class TaggedValues:
         self.lens_numbers = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
         self.lenses = list(kinds)
         # Followed frames are tied to those next in time, however the camera loops or lingers.
-        is_chain = all(exposure.is_followed for exposure in exposures)
+        self.is_chain = all(exposure.is_followed for exposure in exposures)
         order = np.arange(len(exposures), dtype=float)[:, None]
         self.pieces = (
             pieces_from_points(order, _KEY_FRAMES_IN_A_PIECE)
-            if is_chain
+            if self.is_chain
             else pieces_from_points(self.origins, _PHOTOS_IN_A_PIECE)
         )
         #: (N, 2) metres north and east of the middle of its flight.

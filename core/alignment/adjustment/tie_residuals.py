@@ -31,6 +31,8 @@ _ANY_RELIEF = 0.3
 #: many independent ones. A terrain model follows the larger bumps, and leaves more of them.
 _BUMPS_IN_A_PAIR = 8
 _BUMPS_OVER_TERRAIN = 20
+#: A video codec moves whole blocks of a picture, so this many followed corners err as one.
+_FOLLOWED_ALIKE = 6
 _LEAST_DIP = 0.03  # the sine of a line of sight's angle under the horizon
 _SLOPE_REACH = 0.02  # of the range, to each side
 _TOLD_RELIEF = 0.05  # a point's parallax must give its relief better than this, for it to count
@@ -89,7 +91,7 @@ def tie_fit(block: Block, tracks: Tracks, noise: TieNoise) -> TieFit:
     inverse_ranges, hold = _held_to_ground(block, tracks, sights, planes, measured, firmness, noise)
     rows = linearised(block, tracks, sights, planes, inverse_ranges)
     misses_px = np.where(rows.valid, np.hypot(*rows.residuals[:, :2].T), np.inf)
-    weights = robust_weights(misses_px / spread_px) / sigma_px**2
+    weights = robust_weights(misses_px / spread_px) / sigma_px**2 / _alike(block)
     equations = eliminated(block, tracks, rows, np.column_stack([weights, weights, hold]))
     per_point = rows.per_point[:, 2]
     told = (firmness * _TOLD_RELIEF**2 > per_point**2) & np.isfinite(planes.levels)
@@ -101,6 +103,10 @@ def tie_fit(block: Block, tracks: Tracks, noise: TieNoise) -> TieFit:
         + rotate(block.tags.axes[tracks.hosts], sights.directions) * ranges
     )
     return TieFit(equations, misses_px, np.where(told, reliefs, np.nan), points)
+
+
+def _alike(block: Block) -> int:
+    return _FOLLOWED_ALIKE if block.tags.is_chain else 1
 
 
 def level_planes(block: Block, tracks: Tracks) -> GroundPlanes:
@@ -242,6 +248,7 @@ def _held_to_ground(
         hold = np.where(loose, hold, firm + 1e-3 * hold)
     stiffness = tracks.summed(hold * slope**2)
     on_ground = np.maximum(-tracks.summed(hold * slope * at_infinity) / stiffness, 1e-6)
+    firmness = firmness / _alike(block)
     best = (firmness * measured + stiffness * on_ground) / (firmness + stiffness)
     return np.clip(best, _FURTHEST * on_ground, _NEAREST * on_ground), hold
 

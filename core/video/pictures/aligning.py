@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ from ..logged_path import LoggedPath
 from .clock import ClockOffset
 from .control import about_control
 from .exposures import LoggedFrames
-from .findings import findings
+from .findings import about_unchecked_clock, findings
 from .footage import Footage
 from .key_frame_block import FittedPart, KeyFrameBlock
 from .key_frames import ArrayFile, KeyFrames, find_key_frames
@@ -78,7 +78,8 @@ def _adjusted(
 
     def fit(number: int, progress: Progress) -> None:
         rows = parts[number]
-        own = replace(frames, times_s=frames.times_s[rows], is_first=number == 0)
+        known = _measured_clock(fitted.values())
+        own = replace(frames, times_s=frames.times_s[rows], is_first=number == 0, known_clock=known)
         block = KeyFrameBlock(footage, keys, chosen[rows], own)
         fitted[number] = block.fitted(neighbour_of(number), progress)
         release_freed_memory()
@@ -87,12 +88,19 @@ def _adjusted(
     for count, number in enumerate(outwards_from(has_points)):
         had_neighbour[number] = neighbour_of(number) is not None
         fit(number, stage(progress, count / len(parts), (count + 1) / len(parts)))
-    # A hover may be settled by what the drone did after it.
+    # A hover may be settled by what the drone did after it, and so may a steady line's clock.
     for number in (*reversed(range(len(parts))), *range(len(parts))):
-        if not (fitted[number].is_settled or had_neighbour[number]) and neighbour_of(number):
+        part = fitted[number]
+        gains_clock = part.is_settled and part.lacks_clock and _measured_clock(fitted.values())
+        if gains_clock or (not (part.is_settled or had_neighbour[number]) and neighbour_of(number)):
             had_neighbour[number] = True
             fit(number, stage(progress, 1.0, 1.0))
     return _joined(footage, [fitted[number] for number in range(len(parts))])
+
+
+def _measured_clock(parts: Iterable[FittedPart]) -> ClockOffset | None:
+    clocks = (part.clock for part in parts if part.is_settled and part.clock.is_measured)
+    return min(clocks, key=lambda clock: clock.sigma_s, default=None)
 
 
 def _joined(
@@ -106,7 +114,8 @@ def _joined(
             said.setdefault(getattr(message, "template", message), message)
     clock = min((part.clock for part in parts), key=lambda clock: clock.sigma_s)
     about = about_control(footage.known, footage.orthophoto, [part.gaps for part in parts])
-    return exposures, clock, [*said.values(), *about]
+    unchecked = [each for part in parts if part.lacks_clock for each in part.exposures.values()]
+    return exposures, clock, [*said.values(), *about_unchecked_clock(unchecked), *about]
 
 
 def _key_frames(footage: Footage, store: ArrayFile, progress: Progress) -> KeyFrames:
@@ -114,10 +123,10 @@ def _key_frames(footage: Footage, store: ArrayFile, progress: Progress) -> KeyFr
         footage.video, footage.clip.fps, footage.working_size, every=footage.every
     )
 
-    def images() -> Iterator[np.ndarray]:
+    def images() -> Iterator[np.ndarray | None]:
         for count, image in enumerate(decoded):
             progress(min(count * footage.every / footage.clip.frame_count, 1.0))
-            yield image
+            yield image if footage.has_frame(count) else None
 
     wanted = set(footage.known_frames.tolist())
     with closing(decoded):

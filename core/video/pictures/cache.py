@@ -23,7 +23,7 @@ from ..aligned_path import AlignedPath
 from ..logged_path import LoggedPath
 
 #: Raise it when the file's layout or the method changes. Files of another format are not read.
-_FORMAT = 2
+_FORMAT = 3
 _MOST_FILES = 200
 
 MeasuredPath = tuple["AlignedPath | None", list[str]]

@@ -18,6 +18,7 @@ _ALIKE_S = 3.0  # for how long the errors of a GPS stay much the same
 _NUDGE_S = 0.25
 _ITERATIONS, _SETTLED_S = 6, 0.002
 _MOST_S = 5.0
+_MEASURED_S = 0.15
 
 
 class ClockOffset(NamedTuple):
@@ -26,6 +27,10 @@ class ClockOffset(NamedTuple):
     seconds: float
     sigma_s: float
 
+    @property
+    def is_measured(self) -> bool:
+        return self.sigma_s < _MEASURED_S
+
 
 def clock_offset(
     times_s: np.ndarray,
@@ -33,9 +38,11 @@ def clock_offset(
     groups: np.ndarray,
     logged_at: Callable[[np.ndarray], np.ndarray],
     sigma_s: float,
+    near_s: float = 0.0,
 ) -> ClockOffset:
-    """`seen` and `logged_at(times)` are (K,) metres north + i·east. `sigma_s` is the prior's.
+    """`seen` and `logged_at(times)` are (K,) metres north + i·east.
 
+    The prior is `near_s`, give or take `sigma_s`.
     Each of the (K,) `groups` of `seen` may have an origin, a heading and a scale of its own.
     """
     windows = [
@@ -45,7 +52,7 @@ def clock_offset(
         for window in np.array_split(rows, int(np.ptp(times_s[rows]) / _WINDOW_S) + 1)
         if len(window) >= _FEWEST_PLACES
     ]
-    found = ClockOffset(0.0, sigma_s)
+    found = ClockOffset(near_s, sigma_s)
     if not windows:
         return found
     duration_s = sum(np.ptp(times_s[rows]) for rows in windows)
@@ -65,8 +72,8 @@ def clock_offset(
         signal = max(size - len(left) * _VELOCITY_NOISE_MS**2, 0.0)
         weight = independent * signal / (variance + _LEAST_SCATTER_M**2)
         # The prior is Cauchy's, as an offset is either small or of any size.
-        prior = 1 / (sigma_s**2 + found.seconds**2 / 2)
-        seconds = (found.seconds + step) * weight / (weight + prior)
+        prior = 1 / (sigma_s**2 + (found.seconds - near_s) ** 2 / 2)
+        seconds = ((found.seconds + step) * weight + near_s * prior) / (weight + prior)
         is_settled = abs(seconds - found.seconds) < _SETTLED_S
         found = ClockOffset(float(np.clip(seconds, -_MOST_S, _MOST_S)), (weight + prior) ** -0.5)
         if is_settled:

@@ -19,7 +19,7 @@ from ...geometry.uncertainty import Sigmas
 from ...settings import Settings
 from ..lenses import pixels_per_equivalent_mm
 from ..logged_path import LoggedPath, sigmas_of_row
-from .clock import sure_velocities
+from .clock import ClockOffset, clock_offset, sure_velocities
 from .initial_poses import Chain, InitialPoses
 
 _USUAL_EQUIVALENT_MM = 26.0
@@ -33,6 +33,8 @@ _MOST_ACCELERATION = 10.0  # m/s², so that a position which is only carried on 
 _SIGMA_GUESSED_FOCAL = 0.3
 #: How far apart the clocks usually are: of subtitles, and of a log that is placed by its flag.
 _SIGMA_SUBTITLES_S, _SIGMA_LOG_S = 0.25, 1.0
+_CLOCK_DRIFT_S = 0.05  # from one part of a video to another
+_LONGEST_OVERHANG_S = 0.1
 _SIGMA_GUESSED_YAW_DEG, _SIGMA_GUESSED_TILT_DEG = 90.0, 10.0
 
 
@@ -69,6 +71,7 @@ class LoggedFrames:
     size: tuple[int, int]
     is_followed: bool  # from each to the next, and not photos that were joined into a video
     is_first: bool = True  # among the parts of the video
+    known_clock: ClockOffset | None = None  # as another part has measured it
 
     @property
     def has_yaw(self) -> bool:
@@ -90,8 +93,20 @@ class LoggedFrames:
         return not self.logged.heights.lacks
 
     @property
-    def clock_sigma_s(self) -> float:
-        return _SIGMA_LOG_S if self.logged.telemetry.is_log else _SIGMA_SUBTITLES_S
+    def expected_clock(self) -> ClockOffset:
+        if self.known_clock:
+            return self.known_clock._replace(sigma_s=max(self.known_clock.sigma_s, _CLOCK_DRIFT_S))
+        return ClockOffset(
+            0.0, _SIGMA_LOG_S if self.logged.telemetry.is_log else _SIGMA_SUBTITLES_S
+        )
+
+    def clock_from(
+        self, times_s: np.ndarray, seen: np.ndarray, runs: np.ndarray, near_s: float
+    ) -> ClockOffset:
+        """From the (N,) track that the pictures show. The offset is roughly `near_s`."""
+        rows = self.overhangs_s(times_s + near_s) < _LONGEST_OVERHANG_S
+        seconds, sigma_s = self.expected_clock
+        return clock_offset(times_s[rows], seen[rows], runs[rows], self.track_at, sigma_s, seconds)
 
     def key_fixes(self, clock_offset_s: float) -> KeyFixes:
         times_s = self.times_s + clock_offset_s

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ...alignment.observations import Exposure
 from ...alignment.orientation import Orientation
 from ...geometry.attitude import angles_from_rotation
 from ...messages import Message
@@ -16,6 +19,7 @@ _FOUND_HEADING_DEG, _FOUND_TILT_DEG, _FOUND_SCALE = 20.0, 10.0, 0.3
 #: Hills explain another height, and a bad log another tilt. Both at once are a false fit, and so is
 #: another height in a video of which little could be tied together.
 _MOST_HEIGHT_RATIO, _MOST_TILT_CHANGE_DEG = 3.0, 10.0
+_SLOW_MS = 1.0
 
 _CONTRADICTED = Message(
     "The pictures contradict the telemetry, so they were not used. Check that the video and the "
@@ -70,13 +74,26 @@ def _contradicted(found: Orientation, frames: LoggedFrames) -> np.ndarray:
     return np.asarray(~is_near & (is_tilted | is_sparse))
 
 
+def about_unchecked_clock(exposures: Sequence[Exposure]) -> list[str]:
+    """Of the key frames whose flight does not show the clock offset."""
+    speed_ms = np.median([each.speed for each in exposures]) if exposures else 0.0
+    if speed_ms < _SLOW_MS:
+        return []
+    text = (
+        "The flight is too steady to show whether its positions are logged late. Each 0.1 s would "
+        "move places by about {shift:.1f} m. An orthophoto ({@reference}) or known points "
+        "({@gcps}) settle it."
+    )
+    return [Message(text, shift=speed_ms / 10)]
+
+
 def findings(path: AlignedPath, frame_count: int, key_count: int, clock: ClockOffset) -> list[str]:
     pitch = angles_from_rotation(path.cameras.rotation).pitch
     said: list[str] = [
         Message(
             "{share:.0%} of the video was aligned by {keys:,} key frames. The pitch is about "
             "{pitch:.0f}°, and the focal length {focal:.0f} px.",
-            share=len(path.times_s) / frame_count,
+            share=min(len(path.times_s) / frame_count, 1.0),
             keys=key_count,
             pitch=np.median(pitch),
             focal=np.median(path.cameras.intrinsics[:, 0]),

@@ -12,6 +12,7 @@ from ...alignment.observations import WORKING_PIXELS
 from ...readers.orthophoto import Orthophoto
 from ...readers.video import Clip
 from .control import KnownPoints
+from .key_frames import PHOTOS_APART_S
 
 _MOST_FPS = 31.0
 
@@ -32,6 +33,15 @@ class Footage:
     @property
     def step_s(self) -> float:
         return self.every / self.clip.fps
+
+    def has_frame(self, step: int) -> bool:
+        """False where the video has lost it, and the picture before stays up. Photos may do so."""
+        times_s = self.clip.uneven_s
+        if times_s is None or self.clip.length_s >= PHOTOS_APART_S * len(times_s):
+            return True
+        half_s = 0.5 / self.clip.fps
+        first, end = np.searchsorted(times_s, step * self.step_s + np.array([-half_s, half_s]))
+        return bool(end > first)
 
     @property
     def working_size(self) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from ...alignment.observations import ControlPoints, Exposure, Ties, positions
 from ...alignment.orientation import Orientation, orient
 from ...geometry.attitude import rotation_from_angles
 from ...progress import Progress, stage
-from .clock import ClockOffset, clock_offset
+from .clock import ClockOffset
 from .control import ControlGaps, carried_control, joined_control, matched_to, offsets_m
 from .exposures import LoggedFrames, Start
 from .findings import usable_key_frames
@@ -27,7 +27,6 @@ from .path import path_through
 
 _MOST_MISS, _MOST_RELIEF = 3.0, 5.0  # times the median
 _SURE_YAW_DEG = 3.0
-_LONGEST_OVERHANG_S = 0.2
 _SIGMA_FIRST_CLOCK_S = 0.25  # what the homographies may leave of the clock offset
 
 
@@ -41,6 +40,11 @@ class FittedPart:
     messages: Sequence[str]
 
     @property
+    def lacks_clock(self) -> bool:
+        """Whether its places rest on a clock offset that is only assumed."""
+        return not (self.clock.is_measured or self.is_anchored)
+
+    @property
     def yaw_deg(self) -> float:
         """The usual deviation of the heading."""
         return float(np.median([each.sigmas.yaw_deg for each in self.exposures.values()]))
@@ -52,7 +56,6 @@ class KeyFrameBlock:
     def __init__(
         self, footage: Footage, keys: KeyFrames, chosen: np.ndarray, frames: LoggedFrames
     ) -> None:
-        self.clock = ClockOffset(0.0, 0.0)
         self._messages: list[str] = []
         self._footage = footage
         self._keys = keys
@@ -129,13 +132,13 @@ class KeyFrameBlock:
         start = frames.restart(start, found.exposures, found.aligned)
         if not frames.has_pitch and found.aligned.all() and is_on_gimbal(path):
             start = replace(start, rotations=unrolled(found.fit.block.rotations), is_on_gimbal=True)
-        track = SeenTrack.of(path)
-        self.clock = track.clock(frames, start.clock_offset_s)
+        track = SeenTrack.of(frames, path, found.groups)
+        offset_s = track.clock(start.clock_offset_s).seconds
         return replace(
             start,
-            fixes=track.key_fixes(frames, positions(fitted), self.clock.seconds),
-            clock_offset_s=self.clock.seconds,
-            clock_sigma_s=frames.clock_sigma_s,
+            fixes=track.key_fixes(positions(fitted), offset_s),
+            clock_offset_s=offset_s,
+            clock_sigma_s=frames.expected_clock.sigma_s,
         )
 
     def _fitted(
@@ -154,21 +157,15 @@ class KeyFrameBlock:
         for at, (this, following) in enumerate(zip(self._chosen, self._chosen[1:])):
             if following == this + 1 and self._keys.frames[this].leads_on:
                 homographies[at] = self._keys.frames[this].onward
-        chain = self._frames.chain(homographies, 0.0)
-        initial = initial_poses(chain, self._frames.has_focal)
-        runs = np.append(0, np.cumsum(~chain.linked))
         frames = self._frames
-        rows = frames.overhangs_s(frames.times_s) < _LONGEST_OVERHANG_S
-        self.clock = clock_offset(
-            frames.times_s[rows],
-            initial.track[rows],
-            runs[rows],
-            frames.track_at,
-            frames.clock_sigma_s,
-        )
-        chain = frames.chain(homographies, self.clock.seconds)
-        start = frames.start(initial_poses(chain, frames.has_focal), self.clock.seconds)
-        return replace(start, clock_sigma_s=_SIGMA_FIRST_CLOCK_S)
+        near_s, sigma_s = frames.expected_clock
+        chain = frames.chain(homographies, near_s)
+        initial = initial_poses(chain, frames.has_focal)
+        runs = np.append(0, np.cumsum(~chain.linked))
+        offset_s = frames.clock_from(frames.times_s, initial.track, runs, near_s).seconds
+        chain = frames.chain(homographies, offset_s)
+        start = frames.start(initial_poses(chain, frames.has_focal), offset_s)
+        return replace(start, clock_sigma_s=min(sigma_s, _SIGMA_FIRST_CLOCK_S))
 
     def _control(self, found: Orientation, progress: Progress) -> ControlPoints:
         footage = self._footage

@@ -99,12 +99,17 @@ class KeyFrames:
 
 
 def find_key_frames(
-    images: Iterable[np.ndarray], step_s: float, wanted: Collection[int], store: ArrayFile
+    images: Iterable[np.ndarray | None], step_s: float, wanted: Collection[int], store: ArrayFile
 ) -> KeyFrames:
-    """`images` are (H, W) bytes, `step_s` apart. The `wanted` frames are key frames in any case."""
+    """`images` are (H, W) bytes, `step_s` apart, and None for a frame that the video has lost.
+
+    The `wanted` frames are key frames in any case.
+    """
     follower = _Follower(KeyFrames(store), step_s)
     for image in images:
-        follower.take(image, follower.found.count in wanted)
+        if image is not None:
+            follower.take(image, follower.found.count in wanted)
+        follower.found.count += 1
     follower.end_run()
     return follower.found
 
@@ -126,20 +131,19 @@ class _Follower:
         is_lost = self._tracker is not None and not self._follow(self._tracker, image)
         if is_lost and self._tracker and self._trail:
             # The last frame is a nearer likeness than the key frame, so there is a second chance.
-            is_lost = not self._follow(self._carry_on(self._tracker, frame - 1), image)
+            is_lost = not self._follow(self._carry_on(self._tracker), image)
         if is_lost:
             self.end_run()
         self._last_image = image
-        self.found.count += 1
         if self._tracker is None:
             self._start_run(frame, image, is_wanted)
         elif is_wanted or self._is_due(self._tracker):
-            self._carry_on(self._tracker, frame)
+            self._carry_on(self._tracker)
 
     def end_run(self) -> None:
         tracker = self._tracker
         if tracker and self._trail and tracker.displacement > _STILL_DISPLACEMENT:
-            self._carry_on(tracker, self.found.frames[-1].frame + len(self._trail))
+            self._carry_on(tracker)
         self._store_trail()
         self._tracker = None
 
@@ -156,6 +160,8 @@ class _Follower:
         if not tracker.follow(image):
             return False
         pixels = np.full(len(tracker.corners), np.nan, np.complex64)
+        lost = self.found.count - self.found.frames[-1].frame - len(self._trail) - 1
+        self._trail += [pixels.copy()] * lost
         pixels[tracker.rows] = tracker.points + _HALF_PIXEL
         self._trail.append(pixels)
         return True
@@ -184,9 +190,10 @@ class _Follower:
     def _was_led_to(self) -> bool:
         return len(self.found.frames) > 1 and self.found.frames[-2].leads_on
 
-    def _carry_on(self, tracker: CornerTracker, frame: int) -> CornerTracker:
+    def _carry_on(self, tracker: CornerTracker) -> CornerTracker:
         """Makes the last frame that was followed a key frame."""
         former = self.found.frames[-1]
+        frame = former.frame + len(self._trail)
         former.onward = _TO_PIXELS @ tracker.homography @ np.linalg.inv(_TO_PIXELS)
         self._store_trail()
         self._tracker = CornerTracker(self._last_image, tracker.refined_points(), tracker.velocity)

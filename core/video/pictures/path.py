@@ -28,6 +28,7 @@ _PLACE, _ROTATION, _INTRINSICS, _LEVEL, _SIGMAS = (
     16,
     slice(17, None),
 )
+_POSE = slice(_ROTATION.stop)
 
 
 def path_through(
@@ -66,6 +67,10 @@ def path_through(
         rows[:, _INTRINSICS] = _row(first)[_INTRINSICS] * zooms[:, None] ** (1, 1, 0, 0)
     known = np.flatnonzero(np.isfinite(table).all(axis=1))
     table = table if len(known) == len(table) else table[known]
+    if frames.is_followed and len(known) > 2 and begin + known[-3] == keys.count - 3:
+        # Where every other frame is followed, the video may end on one that is not.
+        known = np.append(known, known[-1] + 1)
+        table = np.vstack([table, _carried_on(table[-3:])])
     size = frames.logged.size
     cameras = VideoCamera(
         Places(*table[:, _PLACE].T),
@@ -76,6 +81,13 @@ def path_through(
     )
     times_s = (begin + known) * step_s
     return AlignedPath(times_s, step_s, cameras, table[:, _LEVEL], table[:, _SIGMAS])
+
+
+def _carried_on(rows: np.ndarray) -> np.ndarray:
+    """The row of the frame after those three, with its pose on their parabola."""
+    row = rows[2].copy()
+    row[_POSE] = (rows[0] + 3 * (rows[2] - rows[1]))[_POSE]
+    return row
 
 
 def _usual_distortion(exposures: list[Exposure]) -> Brown | Fisheye:
