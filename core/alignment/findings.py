@@ -10,7 +10,7 @@ from ..messages import Message, joined
 from ..notices import Notice, list_in_brief, messages_by_notice
 from ..readers.photos.edits import STITCHED_MAP
 from .adjustment import unknowns as u
-from .adjustment.priors import usual_lags_m
+from .adjustment.assumptions import usual_lags_m
 from .alignment import CAMERA_SETTINGS, Alignment, median_gaps_m
 from .control_points import REMARKS, Residual
 from .matching.trials import NOT_TILTED, ON_ITS_LEFT, ON_ITS_RIGHT, REVERSED, UPSIDE_DOWN

@@ -39,7 +39,8 @@ class Exposure:
     speed: float = 0.0  # metres a second along `travel`; 0 if unknown
     time_s: float = math.nan
     guessed: frozenset[str] = frozenset()
-    #: A key frame of continuous video. Its tilt is already near.
+    altimeter_gap_m: float = 0.0  # how much higher a second altimeter puts it, if there is one
+    #: A key frame of continuous video. Its tilt is already near, and its fix is of its own moment.
     is_followed: bool = False
     is_on_gimbal: bool = False  # so its roll is known to be 0, even if its tilt is a guess
     sigma_clock_s: float = 0.0  # of the time between a video's frames and their fixes

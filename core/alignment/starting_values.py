@@ -14,6 +14,7 @@ from ..flights import times_in_seconds
 from ..geometry.camera import Camera
 from ..geometry.geodesy import Places, offsets_from_places, places_from_offsets
 from ..geometry.level import LevelGround
+from ..heights.altitudes import altimeter_gaps_m
 from ..messages import joined
 from ..notices import Notice
 from ..photo import Photo, Pose
@@ -75,6 +76,7 @@ def exposures_from_survey(survey: Survey) -> tuple[list[Shot], list[Exposure]]:
         raise GroundpinError(
             "The terrain model has no heights under these photos. Use another, or level ground."
         )
+    exposures = _with_altimeter_gaps(exposures, [shot.photo for shot in shots])
     return shots, with_travel(with_stale_fixes(_with_one_guessed_level(exposures)))
 
 
@@ -274,6 +276,17 @@ def with_stale_fixes(exposures: Sequence[Exposure]) -> list[Exposure]:
             since_s = {fix: since_s.get(fix, exposure.time_s)}
             if exposure.time_s - since_s[fix] > _ONE_MOMENT_S and POSITION not in exposure.guessed:
                 result[row] = replace(exposure, guessed=exposure.guessed | {STALE})
+    return result
+
+
+def _with_altimeter_gaps(exposures: Sequence[Exposure], photos: Sequence[Photo]) -> list[Exposure]:
+    """An RTK altitude needs no second opinion."""
+    result = list(exposures)
+    told = np.array([(p.absolute_altitude, p.relative_altitude) for p in photos], dtype=float)
+    for rows in rows_by_value(np.array([exposure.flight for exposure in exposures])).values():
+        elevations = positions([exposures[row] for row in rows]).elevation
+        for row, gap_m in zip(rows, altimeter_gaps_m(elevations, *told[rows].T).tolist()):
+            result[row] = replace(exposures[row], altimeter_gap_m=0.0 if photos[row].rtk else gap_m)
     return result
 
 

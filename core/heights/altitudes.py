@@ -35,6 +35,7 @@ OTHER_GEOID = Notice(
 _BAROMETER_M, _BAROMETER_RATIO = 0.5, 0.02
 _RTK_M, _GPS_M, _POSES_M = 0.1, 3.0, 0.5
 _GEOID_M, _OTHER_GEOID_M = 0.5, 1.5
+_ALIKE_M = 0.2  # by which a geoid may rise over one flight
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +135,21 @@ def finite_median(values: np.ndarray) -> float:
     """The median of the finite values, or NaN."""
     known = values[np.isfinite(values)]
     return float(np.median(known)) if len(known) else math.nan
+
+
+def altimeter_gaps_m(
+    elevation: np.ndarray, absolute: np.ndarray, relative: np.ndarray
+) -> np.ndarray:
+    """(N,) how much higher the cameras are by whichever altimeter the `elevation` does not follow.
+
+    Their median is 0. All are 0 if it follows neither, or if the other one is stuck.
+    """
+    gaps_m = np.zeros(len(elevation))
+    told = np.isfinite(elevation + absolute + relative)
+    for used, other in ((absolute, relative), (relative, absolute)):
+        if told.any() and np.ptp((used - elevation)[told]) < _ALIKE_M and np.ptp(other[told]):
+            gaps_m[told] = (other - used)[told] - finite_median(other - used)
+    return gaps_m
 
 
 def sigma_to_hold(sigma_m: np.ndarray | float, gap_m: np.ndarray | float) -> np.ndarray | float:

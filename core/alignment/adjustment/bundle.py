@@ -12,10 +12,11 @@ from ...progress import Progress, silent, stage, tracked
 from ..graphs import groups_from_edges
 from ..observations import ControlPoints, Ties
 from . import unknowns as u
+from .assumptions import priors_from_block
 from .control_residuals import ControlFit, control_fit
 from .jumps import without_jumped_fixes
 from .normal_equations import Equations, NormalEquations
-from .priors import Priors, priors_from_block
+from .priors import Priors
 from .tie_residuals import TieFit, TieNoise, tie_fit
 from .tracks import Tracks, tracks_from_ties
 from .unknowns import Block

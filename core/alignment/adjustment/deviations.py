@@ -9,10 +9,10 @@ import numpy as np
 from ...geometry.uncertainty import SCALE_95_LINE, Sigmas
 from ..observations import rows_by_value
 from . import unknowns as u
+from .assumptions import SHARED_GPS
 from .bundle import Fit
 from .independent_errors import independent_sigmas
 from .pin_errors import pin_errors
-from .priors import SHARED_GPS
 
 # What the fit cannot see: the rest of the shutter and the lens, errors that ties have in common.
 _LEAST_ANGLE_DEG = 0.05

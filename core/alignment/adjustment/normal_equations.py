@@ -59,15 +59,12 @@ class _Front:
 class NormalEquations:
     """Factorised. The `pieces` are in the order of `pieces_from_points`, and hold every unknown.
 
-    Given the `columns` of each beforehand, they are drawn one at a time and not kept.
+    The `columns` of each are given beforehand, so that they are drawn one at a time and not kept.
     """
 
     def __init__(
-        self, size: int, pieces: Iterable[Equations], columns: Sequence[np.ndarray] | None = None
+        self, size: int, pieces: Iterable[Equations], columns: Sequence[np.ndarray]
     ) -> None:
-        if columns is None:
-            pieces = list(pieces)
-            columns = [piece.columns for piece in pieces]
         self.size = size
         self._gradient = np.zeros(size)
         self._first = np.full(size, len(columns))

@@ -6,46 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry.lens import PINHOLE, Brown, Fisheye
-from ..observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, STALE, TILT
+from ..observations import TILT
 from . import unknowns as u
 from .normal_equations import Equations
-from .tags import RTK_M, TaggedValues
 from .unknowns import Block
 
-#: Of a receiver's deviation, the part that stays the same for the minutes of a flight.
-SHARED_GPS = 0.9
-_OWN_GPS = 0.45
-#: A key frame's fix is a mean of many. But over a short way, a slow drift would pass for a turn.
-_LOOSER_IN_A_HOVER, _CLOSER_IN_FLIGHT, _WIDE_SPREAD = 4.0, 3.0, 5.0
-_OWN_ANGLE = 0.7
-# An exposure and its fix are not of one moment, least of all in a thermal camera.
-_USUAL_LAG_M, _THERMAL_LAG_M = 0.5, 1.0
-_LAG_JITTER = 0.3  # of those: the speed and the way differ from photo to photo
-_USUAL_ARM_M = 0.05
-_READOUT_S = 0.02
-_ANY_DATUM_M, _RTK_DATUM_M = 50.0, 0.05
-_USUAL_FALL, _GENTLE_FALL = 0.05, 0.02  # with no tilt in the tags, the ground must show the level
-_USUAL_UNDULATION, _USUAL_CLIMB = 0.02, 0.04  # of the height
-_STUCK_ALTITUDE_M = 1.0
-#: A barometer walks at random by 1 m in ten minutes, and the altitude of an ordinary GPS by 3 m.
-_BAROMETER_WALK_M, _GPS_WALK_M, _WALK_S = 1.0, 3.0, 600.0
-_USUAL_INTERVAL_S = 3.0
-_HALF_WAVES = np.arange(1, u.DRIFT.stop - u.DRIFT.start + 1)
-_ANY_ANGLE = 10.0  # radians
-_GUESSED_PITCH, _GUESSED_ROLL, _GUESSED_OWN_TILT = np.radians([20, 4, 4])
-_GIMBAL_ROLL = np.radians(0.5)
-#: The ties of one lens share what its model leaves out. Beyond this many, more of them would only
-#: let those errors outvote the tags, so the lens's priors are tightened in step.
-_TIES_FOR_A_LENS, _MOST_CROWD = 80, 50
-_ANY_FOCAL = 0.5
-_LENS_SHARES = {PINHOLE: 0.03, Fisheye(): 0.15}
-_FIXED = 1e-6
+GUESSED_PITCH, GUESSED_ROLL, GUESSED_OWN_TILT = np.radians([20, 4, 4])
+GIMBAL_ROLL = np.radians(0.5)
+#: The power of the focal length by which each coefficient grows, if the picture stays the same.
+_ZOOM_POWERS = np.zeros(u.SHARED)
+_ZOOM_POWERS[[u.K1, u.K2, u.K3, u.P1, u.P2]] = 2, 4, 6, 1, 1
 _JUMPED_WEIGHT = 1e-3
-_TAIL = 2.5  # deviations at which a robust weight has halved
-_LONG_TAIL = 2**0.5  # Cauchy's own: what a whole flight shares is often wrong by far
-_SHORT_TAIL = 5.0  # for what a flight that looks straight down can hardly show
-_NO_TAIL = 1e9
+TAIL = 2.5  # deviations at which a robust weight has halved
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +25,9 @@ class Priors:
     """A photo's EACH residuals are `coefficients · values − offsets`, over its `all_columns`.
 
     Those that are `relative` are then divided by the height. They say only that something is
-    level, and shrinking the flight would otherwise lessen them.
+    level, and shrinking the flight would otherwise lessen them. Likewise a shorter lens would
+    lessen the distortion, and tilts that only the pictures tell. So where the focal length is a
+    guess, both are measured by what they do to the picture.
     """
 
     coefficients: np.ndarray  # (N, EACH, EACH + SHARED)
@@ -68,6 +42,7 @@ class Priors:
     runs: np.ndarray
     untilted: np.ndarray  # (flights,) True where every photo's tilt is the same guess
     jumped: np.ndarray  # (N,) True for fixes that are stale, or that `jumps.py` outvoted
+    guessed_focals: np.ndarray  # (flights,) the FOCAL that the deviations suit; NaN if it is told
 
     def sigmas(self, block: Block) -> np.ndarray:
         """(N, EACH). An error that the tags did not foresee comes on top of each photo's own.
@@ -89,10 +64,11 @@ class Priors:
         sigmas = self.shared_sigmas.copy()
         sigmas[:, u.LAG] *= np.maximum(self.scales[:, u.NORTH], 1)
         sigmas[:, u.DRIFT] *= np.maximum(self.scales[:, u.DOWN, None], 1)
-        sway = np.where(self.untilted, np.minimum(self.scales[:, u.PITCH], 1), 1)[:, None]
+        sway = np.clip(self.scales[:, [u.PITCH]], GIMBAL_ROLL / GUESSED_ROLL, 1)
+        sway[~self.untilted] = 1
         sigmas[:, [u.ROLL, u.TURNED_ROLL, u.LEAN_NORTH, u.LEAN_EAST]] *= sway
         sigmas[:, [u.PITCH, u.TURNED_PITCH]] *= sway * np.maximum(
-            sway, _GUESSED_ROLL / _GUESSED_PITCH
+            sway, GUESSED_ROLL / GUESSED_PITCH
         )
         return sigmas
 
@@ -101,14 +77,40 @@ class Priors:
         values = np.hstack([block.own, block.of_flight])
         residuals = np.einsum("nik,nk->ni", self.coefficients, values) - self.offsets
         residuals[:, u.YAW] = np.angle(np.exp(1j * residuals[:, u.YAW]))
-        return residuals / np.where(self.relative, block.heights[:, None], 1)
+        return residuals * self._factors(block)
 
     def jacobians(self, block: Block) -> np.ndarray:
         """(N, EACH, EACH + SHARED) of the residuals."""
-        jacobians = self.coefficients.copy()
-        shares = np.where(self.relative, self.residuals(block), 0)
+        residuals = self.residuals(block)
+        jacobians = self.coefficients * self._factors(block)[..., None]
+        shares = np.where(self.relative, residuals / block.heights[:, None], 0)
         jacobians[:, :, [u.DOWN, u.GROUND]] += shares[..., None] * (1, -1)
-        return jacobians / np.where(self.relative, block.heights[:, None], 1)[..., None]
+        jacobians[:, u.TILT, u.EACH + u.FOCAL] -= residuals[:, u.TILT] * self._zooming_tilts(block)
+        return jacobians
+
+    def _factors(self, block: Block) -> np.ndarray:
+        factors = 1 / np.where(self.relative, block.heights[:, None], 1)
+        zooms = self._zooms(block)[block.tags.flights, None]
+        factors[:, u.TILT] = np.exp(-zooms * self._zooming_tilts(block))
+        return factors
+
+    def _zooms(self, block: Block) -> np.ndarray:
+        """(flights,) logarithms, by which guessed focal lengths have grown."""
+        return np.nan_to_num(block.shared[:, u.FOCAL] - self.guessed_focals)
+
+    def _zooming_tilts(self, block: Block) -> np.ndarray:
+        """(N, 1) True where both the tilt and the focal length are guesses."""
+        no_focal = np.isfinite(self.guessed_focals)[block.tags.flights]
+        return (no_focal & block.tags.guessed(TILT))[:, None]
+
+    def _shared_deviations(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """(flights, SHARED) residuals over their deviations, and their Jacobians."""
+        factors = np.exp(-np.outer(self._zooms(block), _ZOOM_POWERS)) / self.flight_sigmas
+        deviations = block.shared * factors
+        jacobians = factors[..., None] * np.eye(u.SHARED)
+        no_focal = np.isfinite(self.guessed_focals)
+        jacobians[no_focal, :, u.FOCAL] -= _ZOOM_POWERS * deviations[no_focal]
+        return deviations, jacobians
 
     def weights(self, block: Block) -> np.ndarray:
         sigmas = self.sigmas(block)
@@ -118,8 +120,8 @@ class Priors:
 
     def cost(self, block: Block) -> float:
         """What the weights minimise, in squared deviations."""
-        own = _robust_cost(self.residuals(block) / self.sigmas(block), _TAIL)
-        shared = _robust_cost(block.shared / self.flight_sigmas, self.shared_tails)
+        own = _robust_cost(self.residuals(block) / self.sigmas(block), TAIL)
+        shared = _robust_cost(self._shared_deviations(block)[0], self.shared_tails)
         return float((own / self.runs[block.tags.flights]).sum() + shared.sum())
 
     def equations(self, block: Block) -> list[Equations]:
@@ -129,206 +131,21 @@ class Priors:
         weighted = jacobians * self.weights(block)[..., None]
         matrices = weighted.swapaxes(1, 2) @ jacobians
         gradients = np.einsum("nik,ni->nk", weighted, residuals)
-        robust = robust_weights(block.shared / self.flight_sigmas, self.shared_tails)
-        weights = robust / self.flight_sigmas**2
-        for flight, rows in enumerate(block.tags.flight_rows):
-            matrices[rows[0], u.EACH :, u.EACH :] += np.diag(weights[flight])
-            gradients[rows[0], u.EACH :] += weights[flight] * block.shared[flight]
+        deviations, jacobians = self._shared_deviations(block)
+        weighted = jacobians * robust_weights(deviations, self.shared_tails)[..., None]
+        firsts = [rows[0] for rows in block.tags.flight_rows]
+        matrices[firsts, u.EACH :, u.EACH :] += weighted.swapaxes(1, 2) @ jacobians
+        gradients[firsts, u.EACH :] += np.einsum("nik,ni->nk", weighted, deviations)
         return [Equations(*parts) for parts in zip(block.all_columns, matrices, gradients)]
 
     def with_scatter_of(self, other: Priors) -> Priors:
         return replace(self, scales=other.scales, runs=other.runs, jumped=other.jumped)
 
 
-def robust_weights(deviations: np.ndarray, tails: np.ndarray | float = _TAIL) -> np.ndarray:
+def robust_weights(deviations: np.ndarray, tails: np.ndarray | float = TAIL) -> np.ndarray:
     """Cauchy's: an error far beyond its deviation all but stops pulling."""
     return 1 / (1 + (deviations / tails) ** 2)
 
 
 def _robust_cost(deviations: np.ndarray, tails: np.ndarray | float) -> np.ndarray:
     return tails**2 * np.log1p((deviations / tails) ** 2)
-
-
-def usual_lags_m(tags: TaggedValues) -> np.ndarray:
-    may_lag = np.array([not exposure.is_followed for exposure in tags.exposures])
-    return may_lag * np.where(tags.thermal, _THERMAL_LAG_M, _USUAL_LAG_M)
-
-
-def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Priors:
-    """`ties` is how many each photo has. One with none keeps the ground that its own tags give."""
-    tags = block.tags
-    every = np.arange(len(block))
-    coefficients = np.zeros((len(block), u.EACH, u.EACH + u.SHARED))
-    coefficients[:, :, : u.EACH] = np.eye(u.EACH)
-    of_flight = coefficients[:, :, u.EACH :]
-    turned = block.turns % 4 > 0
-    for unknown in (u.NORTH, u.EAST, u.DOWN, u.YAW):
-        of_flight[:, unknown, unknown] = -1
-    of_flight[every, u.ROLL, np.where(turned, u.TURNED_ROLL, u.ROLL)] = -1
-    of_flight[every, u.PITCH, np.where(turned, u.TURNED_PITCH, u.PITCH)] = -1
-    of_flight[:, u.POSITION, u.LAG] = -tags.lag_moves
-    of_flight[:, u.TILT, u.LEAN_NORTH : u.LEAN_EAST + 1] = -block.pivots[:, :2, :2]
-    level_axes = block.pivots[:, :2, :2].swapaxes(1, 2)
-    of_flight[:, u.HORIZONTAL, u.ARM_AHEAD : u.ARM_RIGHT + 1] = -level_axes
-    of_flight[:, u.DOWN, u.DRIFT] = -_drift_waves(tags)
-    offsets = np.zeros((len(block), u.EACH))
-    offsets[:, u.YAW] = block.turns * np.pi / 2
-    if tags.terrain is None:
-        of_flight[:, u.GROUND, [u.DOWN, u.GROUND]] = -1
-        of_flight[:, u.GROUND, u.FALL] = -tags.levers
-        usual_levels = tags.flight_medians(tags.levels)[tags.flights]
-        offsets[:, u.GROUND] = np.where(ties > 0, tags.levels - usual_levels, 0)
-    heights = tags.flight_medians(block.heights)[tags.flights]
-    shared_sigmas = tags.flight_medians(_flight_sigmas(block, heights, datum_known))
-    crowds = np.maximum(np.bincount(tags.flights, ties) / 2 / _TIES_FOR_A_LENS, 1)
-    no_focal = tags.flight_medians(tags.guessed(FOCAL)) > 0
-    shared_sigmas[:, u.FOCAL] = np.where(
-        no_focal, _ANY_FOCAL, shared_sigmas[:, u.FOCAL] / crowds**0.5
-    )
-    shared_sigmas[:, u.ASPECT : u.READOUT] /= np.sqrt(np.minimum(crowds, _MOST_CROWD))[:, None]
-    tails = np.full(shared_sigmas.shape, _LONG_TAIL)
-    tails[:, [u.NORTH, u.EAST, u.READOUT]] = _TAIL
-    tails[shared_sigmas[:, u.DOWN] >= _ANY_DATUM_M, u.DOWN] = _NO_TAIL
-    tails[:, [*range(u.FOCAL, u.CY + 1), u.ARM_AHEAD, u.ARM_RIGHT]] = _SHORT_TAIL
-    tails[np.flatnonzero(_spreads(tags) < 1)[:, None], [u.DOWN, u.GROUND]] = _NO_TAIL
-    tails[shared_sigmas == 0] = _NO_TAIL
-    ones = np.ones((len(shared_sigmas), u.EACH))
-    own_sigmas = _photo_sigmas(tags, heights)
-    shared_sigmas = np.maximum(shared_sigmas, _FIXED)
-    relative = np.zeros((len(block), u.EACH), dtype=bool)
-    relative[:, u.GROUND], relative[:, u.DOWN] = tags.terrain is None, _has_one_altitude(tags)
-    own_sigmas[relative[:, u.DOWN], u.DOWN] = _USUAL_CLIMB
-    is_matched = np.array([not exposure.is_followed for exposure in tags.exposures])
-    untilted = tags.flight_medians(tags.guessed(TILT) & is_matched) > 0.5
-    jumped = tags.guessed(STALE)
-    return Priors(
-        coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones, untilted,
-        jumped,
-    )  # fmt: skip
-
-
-def _drift_waves(tags: TaggedValues) -> np.ndarray:
-    """(N, 3) the slowest modes of a random walk, along each flight's photos."""
-    shares = np.zeros(len(tags))
-    for rows in tags.flight_rows:
-        shares[rows] = (np.arange(len(rows)) + 0.5) / len(rows)
-    return np.cos(np.pi * np.outer(shares, _HALF_WAVES))
-
-
-def _drift_sigmas(tags: TaggedValues) -> np.ndarray:
-    """(N, 3) of those modes. An altitude that is stuck, or from RTK, does not drift."""
-    times_s = np.array([exposure.time_s for exposure in tags.exposures])
-    lengths_s = np.array([
-        np.nan_to_num(np.ptp(times_s[rows]), nan=_USUAL_INTERVAL_S * len(rows))
-        for rows in tags.flight_rows
-    ])  # fmt: skip
-    walks_m = np.where(tags.guessed(ALTITUDE), _GPS_WALK_M, _BAROMETER_WALK_M)
-    walks_m *= np.sqrt(lengths_s[tags.flights] / _WALK_S)
-    walks_m[(tags.sigma("position_m") < RTK_M) | _has_one_altitude(tags)] = 0
-    return np.outer(walks_m, 2**0.5 / (np.pi * _HALF_WAVES))
-
-
-def _spreads(tags: TaggedValues) -> np.ndarray:
-    """(flights,) how far the fixes spread, in their own deviations. Under 1 they tell no scale.
-
-    What the pictures show of such a wobble is not what the GPS shows, and a flight that had shrunk
-    to nothing would fit both best.
-    """
-    spreads_m = [np.linalg.norm(tags.origins[rows].std(axis=0)) for rows in tags.flight_rows]
-    return np.asarray(spreads_m / np.maximum(tags.flight_medians(tags.sigma("position_m")), 1e-6))
-
-
-def _has_one_altitude(tags: TaggedValues) -> np.ndarray:
-    """(N,) True in flights whose altitude is missing or stuck."""
-    spreads_m = np.array([tags.fixes.elevation[rows].std() for rows in tags.flight_rows])
-    return np.asarray(tags.guessed(ALTITUDE) & (spreads_m[tags.flights] < _STUCK_ALTITUDE_M))
-
-
-def _photo_sigmas(tags: TaggedValues, heights: np.ndarray) -> np.ndarray:
-    """(N, EACH) of each photo about its flight."""
-    position = np.maximum(tags.sigma("position_m"), 0.02)
-    has_rtk = position < RTK_M
-    jitter = _LAG_JITTER * usual_lags_m(tags) * np.linalg.norm(tags.travels, axis=1)
-    altitude = np.maximum(tags.sigma("height_m"), 0.03) / 2
-    altitude = np.minimum(altitude, np.where(has_rtk, 1.5 * position, 1.5))
-    tilt = np.where(tags.guessed(TILT), _GUESSED_OWN_TILT, _angle_sigmas(tags, "tilt_deg"))
-    sigmas = np.empty((len(tags), u.EACH))
-    sigmas[:, u.HORIZONTAL] = np.hypot(position * np.where(has_rtk, 1, _OWN_GPS), jitter)[:, None]
-    is_followed = np.array([exposure.is_followed for exposure in tags.exposures])
-    spreads = _spreads(tags)[tags.flights]
-    sigmas[is_followed & (spreads < 1), u.HORIZONTAL] *= _LOOSER_IN_A_HOVER
-    sigmas[is_followed & (spreads > _WIDE_SPREAD), u.HORIZONTAL] /= _CLOSER_IN_FLIGHT
-    sigmas[:, u.DOWN] = np.where(tags.guessed(ALTITUDE), 2.0, altitude)
-    sigmas[:, u.DOWN] = np.where(tags.guessed(POSITION), 0.2 * heights, sigmas[:, u.DOWN])
-    sigmas[:, u.TILT] = tilt[:, None]
-    sigmas[[exposure.is_on_gimbal for exposure in tags.exposures], u.ROLL] = _GIMBAL_ROLL
-    sigmas[:, u.YAW] = np.where(tags.guessed(HEADING), _ANY_ANGLE, _angle_sigmas(tags, "yaw_deg"))
-    sigmas[:, u.GROUND] = _USUAL_UNDULATION if tags.terrain is None else _FIXED
-    return sigmas
-
-
-def _angle_sigmas(tags: TaggedValues, name: str) -> np.ndarray:
-    return _OWN_ANGLE * np.radians(np.maximum(tags.sigma(name), 1e-3))
-
-
-def _flight_sigmas(block: Block, heights: np.ndarray, datum_known: bool) -> np.ndarray:
-    """(N, SHARED) of what a flight shares, as each of its photos has it. 0 holds it fast."""
-    tags = block.tags
-    position = np.maximum(tags.sigma("position_m"), 0.02)
-    height = np.hypot(tags.sigma("ground_m"), np.maximum(tags.sigma("height_m"), 0.03))
-    height = np.where(tags.guessed(HEIGHT), 2 * heights, height)
-    tilt = _angle_sigmas(tags, "tilt_deg") / 2**0.5  # half turns with the camera, and half does not
-    sigmas = np.zeros((len(tags), u.SHARED))
-    sigmas[:, u.HORIZONTAL] = SHARED_GPS * position[:, None]
-    sigmas[:, [u.ARM_AHEAD, u.ARM_RIGHT]] = _USUAL_ARM_M
-    clocks_s = np.array([exposure.sigma_clock_s for exposure in tags.exposures])
-    sigmas[:, u.LAG] = usual_lags_m(tags) + clocks_s * tags.usual_speeds[tags.flights]
-    for unknowns, guess in (
-        ([u.ROLL, u.TURNED_ROLL], _GUESSED_ROLL),
-        ([u.PITCH, u.TURNED_PITCH], _GUESSED_PITCH),
-    ):
-        sigmas[:, unknowns] = np.where(tags.guessed(TILT), guess, tilt)[:, None]
-    sigmas[:, [u.LEAN_NORTH, u.LEAN_EAST]] = np.where(tags.guessed(TILT), _GUESSED_OWN_TILT, tilt)[
-        :, None
-    ]
-    on_gimbal = np.array([exposure.is_on_gimbal for exposure in tags.exposures])
-    sigmas[np.flatnonzero(on_gimbal)[:, None], [u.ROLL, u.LEAN_NORTH, u.LEAN_EAST]] = _GIMBAL_ROLL
-    sigmas[:, u.YAW] = np.radians(tags.sigma("yaw_deg"))
-    if tags.terrain is None:
-        sigmas[:, u.GROUND] = np.hypot(height, 0.05 * heights)
-        sigmas[:, u.FALL] = np.where(tags.guessed(TILT), _GENTLE_FALL, _USUAL_FALL)[:, None]
-        if datum_known:
-            sigmas[:, u.DOWN] = _ANY_DATUM_M
-        elif len(tags.flight_rows) > 1:
-            sigmas[:, u.DOWN] = np.where(position < RTK_M, _RTK_DATUM_M, _ANY_DATUM_M)
-    else:
-        sigmas[:, u.DOWN] = height
-    sigmas[:, u.LENS] = _lens_sigmas(block)
-    sigmas[:, u.READOUT] = _READOUT_S
-    sigmas[:, u.DRIFT] = _drift_sigmas(tags)
-    return sigmas
-
-
-def _lens_sigmas(block: Block) -> np.ndarray:
-    """(N, 9) of the LENS. Distortion may move a corner by 3%, or by 0.5% if it is calibrated.
-
-    A fisheye that is only taken to be equidistant may be much further from that.
-    """
-    tags = block.tags
-    lenses = [exposure.camera.lens for exposure in tags.exposures]
-    corner = np.array([np.hypot(lens.width, lens.height) / (2 * lens.fx) for lens in lenses])
-    share = np.array([_LENS_SHARES.get(lens.distortion, 0.005) for lens in lenses])
-    is_brown = np.array([isinstance(lens.distortion, Brown) for lens in lenses])
-    centre = 0.007 * corner
-    zoom = np.exp(block.of_flight[:, u.FOCAL] * tags.guessed(FOCAL))
-    corner = np.maximum(corner / zoom, 0.25)
-    tangential = 0.0005 / corner
-    curve = [
-        share / corner**2,
-        share / 2 / corner**4,
-        tangential * is_brown,
-        tangential * is_brown,
-        share / 8 / corner**6 * is_brown,
-    ]
-    aspect = np.full(len(lenses), 0.001)
-    return np.column_stack([tags.sigma("focal_ratio"), aspect, centre, centre, *curve])

@@ -30,7 +30,8 @@ LAG = 21  # metres flown from the fix to the exposure, at the flight's usual spe
 LEAN_NORTH, LEAN_EAST = 22, 23  # about those axes: a camera with no gimbal leans into the wind
 ARM_AHEAD, ARM_RIGHT = 24, 25  # metres from the GPS antenna to the camera
 DRIFT = slice(26, 29)  # metres of altitude: cosines of one, two and three half waves a flight
-SHARED = 29
+BLEND = 29  # the share of a second altimeter in the altitude, less a half
+SHARED = 30
 #: The first so many of these names are the unknowns that what is seen in a photo depends on.
 SEEN = 19
 

@@ -18,8 +18,10 @@ SIGMAS_IN_MEDIAN = 1.4826
 _COMPONENTS = ([u.NORTH, u.EAST], [u.DOWN], [u.ROLL, u.PITCH], [u.YAW], [u.GROUND])
 _ASSUMED_COUNTS_AS = 4.0  # degrees of freedom
 _LEAST_SCALE = 0.2
-#: The same for a tilt that is only a guess. The least is a gimbal's half degree.
-_GUESS_COUNTS_AS, _LEAST_SWAY = 0.05, 0.125
+#: A gimbal can be far steadier from photo to photo than it is true. That keeps a line from bending.
+_STEADIEST_TILT = np.radians(0.07)
+#: The fewest photos that can show it, and the degrees of freedom that the assumption counts as.
+_STEADY_TAGS, _STEADY_GUESSES = (5, 2.0), (3, 0.3)
 _LEAST_REDUNDANCY = 0.1  # a residual with less is fitted so closely that it shows nothing
 _CLIP = 3.0
 
@@ -42,20 +44,34 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
             told = rows[redundancies[rows][:, unknowns].mean(axis=1) > _LEAST_REDUNDANCY]
             if len(told) and not (unknowns == [u.YAW] and no_heading[told].all()):
                 cells = np.ix_(told, unknowns)
-                is_guess = u.PITCH in unknowns and priors.untilted[flight]
-                scale = _scale(normalised[cells], redundancies[cells], is_guess)
+                shares = np.maximum(redundancies[cells], _LEAST_REDUNDANCY)
+                errors = SIGMAS_IN_MEDIAN * normalised[cells] / np.sqrt(shares)
+                freedom = redundancies[cells].sum()
+                scale = _pooled_scale(np.median(np.abs(errors)), freedom)
+                if u.PITCH in unknowns:
+                    steady = _steady_scale(errors, freedom, priors.untilted[flight])
+                    least = _STEADIEST_TILT / np.median(priors.assumed[cells])
+                    scale = min(scale, max(steady, least))
                 scales[flight, unknowns] = scale
                 runs[flight, unknowns] = _run_length(normalised[cells] / scale)
     return replace(priors, scales=scales, runs=runs)
 
 
-def _scale(residuals: np.ndarray, redundancies: np.ndarray, is_guess: bool) -> float:
-    errors = np.abs(residuals) / np.sqrt(np.maximum(redundancies, _LEAST_REDUNDANCY))
-    shown = SIGMAS_IN_MEDIAN * np.median(errors)
-    freedom = redundancies.sum()
-    assumed = _GUESS_COUNTS_AS if is_guess else _ASSUMED_COUNTS_AS
-    variance = (freedom * shown**2 + assumed) / (freedom + assumed)
-    return max(float(np.sqrt(variance)), _LEAST_SWAY if is_guess else _LEAST_SCALE)
+def _steady_scale(errors: np.ndarray, freedom: float, is_guess: bool) -> float:
+    """From the steps between (N, 2) tilts, to which a bend adds little, about the less steady axis.
+
+    It is pooled in its logarithm, so that it can be far below what was assumed.
+    """
+    fewest, assumed = _STEADY_GUESSES if is_guess else _STEADY_TAGS
+    if len(errors) < fewest:
+        return np.inf
+    shown = np.median(np.abs(np.diff(errors, axis=0)), axis=0).max() / 2**0.5
+    return float(shown ** (freedom / (freedom + assumed)))
+
+
+def _pooled_scale(shown: float, freedom: float) -> float:
+    variance = (freedom * shown**2 + _ASSUMED_COUNTS_AS) / (freedom + _ASSUMED_COUNTS_AS)
+    return max(float(np.sqrt(variance)), _LEAST_SCALE)
 
 
 def _run_length(deviations: np.ndarray) -> float:

@@ -16,6 +16,7 @@ from ...geometry.geodesy import Places, offsets_from_places, places_from_offsets
 from ...geometry.lens import Brown, Fisheye, Lens
 from ...geometry.trajectory import MonotoneSpline, unwrapped
 from ...geometry.uncertainty import Sigmas
+from ...heights.altitudes import altimeter_gaps_m
 from ...settings import Settings
 from ..lenses import pixels_per_equivalent_mm
 from ..logged_path import LoggedPath, sigmas_of_row
@@ -225,6 +226,7 @@ class LoggedFrames:
         sigmas = self._sigmas(times_s, key_fixes.overhangs_s)
         distortion = start.distortion or self.logged.lenses.distortion
         taken_s = self.times_s if self.is_followed else _likely_times_s(self.times_s, fixes)
+        gaps_m = self._altimeter_gaps_m(times_s)
         exposures = [
             Exposure(
                 Camera(
@@ -239,6 +241,7 @@ class LoggedFrames:
                 speed=float(speeds[at]),
                 time_s=float(taken_s[at]),
                 guessed=self._guessed,
+                altimeter_gap_m=float(gaps_m[at]),
                 is_followed=self.is_followed,
                 is_on_gimbal=start.is_on_gimbal,
                 sigma_clock_s=start.clock_sigma_s,
@@ -261,6 +264,14 @@ class LoggedFrames:
             FOCAL: self.has_focal,
         }
         return frozenset(name for name, is_known in known.items() if not is_known)
+
+    def _altimeter_gaps_m(self, times_s: np.ndarray) -> np.ndarray:
+        """Continuous video is fitted in parts that are too short for an altimeter to drift."""
+        if self.is_followed:
+            return np.zeros(len(times_s))
+        telemetry = self.logged.telemetry
+        readings = self.logged.heights.elevation, telemetry["altitude"], telemetry["height"]
+        return altimeter_gaps_m(*(each[self.logged.entries_at(times_s)] for each in readings))
 
     def _levels(self, fixes: Places, times_s: np.ndarray) -> np.ndarray:
         terrain = self.logged.heights.terrain

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from groundpin.core.heights import flight_heights
-from groundpin.core.heights.altitudes import AltitudeReadings
+from groundpin.core.heights.altitudes import AltitudeReadings, altimeter_gaps_m
 from groundpin.core.photo import Laser, Pose
 from groundpin.core.readers.geoid import EGM96, MissingGeoid, geoid_heights
 from groundpin.core.settings import Settings
@@ -311,3 +311,12 @@ def test_a_model_that_fits_only_in_feet_is_told_even_with_a_takeoff_point(
 ):
     shot = shot_of(settings={"dem": model(heights), "dem_unit": unit, "takeoff_point": HOME})
     assert stance(shot)[1] == ["terrain_unit"] * warned
+
+
+def test_the_gaps_between_two_altimeters():
+    gps, barometer = np.array([150.0, 152, 157, np.nan]), np.array([40.0, 41, 40, 40])
+    assert altimeter_gaps_m(gps - 30, gps, barometer).tolist() == [1, 0, -6, 0]
+    assert altimeter_gaps_m(barometer + 9, gps, barometer).tolist() == [-1, 0, 6, 0]
+    surveyed, stuck = np.array([150.0, 149, 155, 150]), np.zeros(4)
+    assert not altimeter_gaps_m(surveyed, gps, barometer).any()
+    assert not altimeter_gaps_m(barometer, stuck, barometer).any()

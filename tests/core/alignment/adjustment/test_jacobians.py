@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from groundpin.core.alignment.adjustment import unknowns as u
+from groundpin.core.alignment.adjustment.assumptions import priors_from_block
 from groundpin.core.alignment.adjustment.control_residuals import control_fit, ground_points
 from groundpin.core.alignment.adjustment.normal_equations import Equations
-from groundpin.core.alignment.adjustment.priors import priors_from_block
 from groundpin.core.alignment.adjustment.projection import sights_from_pixels
 from groundpin.core.alignment.adjustment.tags import TaggedValues
 from groundpin.core.alignment.adjustment.tie_residuals import (
@@ -19,7 +19,14 @@ from groundpin.core.alignment.adjustment.tie_residuals import (
 )
 from groundpin.core.alignment.adjustment.tracks import tracks_from_ties
 from groundpin.core.alignment.adjustment.unknowns import Block
-from groundpin.core.alignment.observations import ALTITUDE, ControlPoints, Exposure, Ties
+from groundpin.core.alignment.observations import (
+    ALTITUDE,
+    FOCAL,
+    TILT,
+    ControlPoints,
+    Exposure,
+    Ties,
+)
 from groundpin.core.geometry.attitude import rotation_from_angles
 from groundpin.core.geometry.camera import Camera
 from groundpin.core.geometry.geodesy import Places, offsets_from_places, places_from_offsets
@@ -48,7 +55,9 @@ def block(request):
             level=random.normal(90, 1),
             sigmas=Sigmas(),
             flight=at // 3,
-            guessed=frozenset({ALTITUDE}),  # the second flight's one altitude counts as stuck
+            # The second flight's one altitude counts as stuck.
+            guessed=frozenset({TILT, FOCAL} if at < 3 else {ALTITUDE}),
+            altimeter_gap_m=at - 1.5,
             travel=np.exp(1j * random.uniform(0, 6)),
             speed=random.uniform(8, 14),
         )

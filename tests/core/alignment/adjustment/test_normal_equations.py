@@ -34,15 +34,13 @@ def test_steps_and_covariances_are_those_of_the_dense_problem(lines, per_line, a
         parts[first].append(Equations.of(*term))
     pieces = pieces_from_points(random.normal(size=(photos, 2)), 7)
     summed = [Equations.summed([part for at in rows for part in parts[at]]) for rows in pieces]
-    normal = NormalEquations(size, summed)
+    normal = NormalEquations(size, iter(summed), [piece.columns for piece in summed])
 
     dense = np.zeros((len(edges), 5, size))
     np.put_along_axis(dense, np.repeat(columns[:, None], 5, axis=1), jacobians, axis=2)
     dense = np.vstack([dense.reshape(-1, size), np.eye(size)])
     step = np.linalg.lstsq(dense, -np.append(residuals, np.zeros(size)), rcond=None)[0]
     assert normal.step() == pytest.approx(step, abs=1e-9)
-    streamed = NormalEquations(size, iter(summed), [piece.columns for piece in summed])
-    assert streamed.step() == pytest.approx(step, abs=1e-9)
     wanted = np.column_stack([own, np.full(photos, size - 1)])
     covariance = np.linalg.inv(dense.T @ dense)[wanted[:, :, None], wanted[:, None, :]]
     assert normal.covariances(wanted, pieces) == pytest.approx(covariance, abs=1e-9)

@@ -31,6 +31,26 @@ def test_the_beach_flight(real_data, poses):
     assert ties.apart.mean() <= 0.05
 
 
+@pytest.mark.parametrize("altimeter", ["absolute_altitude", "relative_altitude"])
+def test_the_beach_flight_with_one_altimeter_that_drifts(real_data, poses, altimeter):
+    beach = real_data / "beach"
+    photos = groundpin.open_survey(beach / "photos").photos
+    drifts_m = np.random.default_rng(0).normal(np.linspace(0, -6, len(photos)), 0.4)
+    drifted = [
+        replace(p, **{altimeter: getattr(p, altimeter) + metres})
+        for p, metres in zip(photos, drifts_m)
+    ]
+    places = []
+    for tags in (photos, drifted):
+        aligned(survey_from_photos(tags, Settings()), poses)
+        settings = Settings(poses=poses)
+        found = groundpin.locate(
+            beach / "photos", points=beach / "truth_points.csv", settings=settings
+        )
+        places += [found["lat"], found["lon"]]
+    assert np.median(metres_apart(*places)) < 0.15
+
+
 def test_the_oblique_flight(real_data, poses):
     oblique, dem = real_data / "oblique", real_data / "oblique" / "dsm.tif"
     aligned(oblique / "photos", poses, dem=dem)
