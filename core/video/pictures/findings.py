@@ -12,19 +12,13 @@ from ...geometry.attitude import angles_from_rotation
 from ...messages import Message
 from ..aligned_path import AlignedPath
 from .clock import ClockOffset
+from .contradictions import contradictions
 from .exposures import LoggedFrames
 
 #: A value that the telemetry lacks has been found when it is known this well.
 _FOUND_HEADING_DEG, _FOUND_TILT_DEG, _FOUND_SCALE = 20.0, 10.0, 0.3
-#: Hills explain another height, and a bad log another tilt. Both at once are a false fit, and so is
-#: another height in a video of which little could be tied together.
-_MOST_HEIGHT_RATIO, _MOST_TILT_CHANGE_DEG = 3.0, 10.0
 _SLOW_MS = 1.0
 
-_CONTRADICTED = Message(
-    "The pictures contradict the telemetry, so they were not used. Check that the video and the "
-    "telemetry are of one flight."
-)
 _UNTIED = Message(
     "The pictures could not be tied together. They may show water, snow or sky, or be blurred."
 )
@@ -44,12 +38,14 @@ _NO_SCALE = Message(
 
 def usable_key_frames(found: Orientation, frames: LoggedFrames) -> tuple[np.ndarray, list[str]]:
     """(K,) True where the pose is determined, and why some are not."""
+    is_refused, doubts = contradictions(found, frames)
+    if is_refused:
+        return np.zeros(len(found.exposures), dtype=bool), doubts
     yaw, tilt, scale = np.array([
         (each.sigmas.yaw_deg, each.sigmas.tilt_deg, each.sigmas.height_m / each.height_m)
         for each in found.exposures
     ]).T  # fmt: skip
     faults = {
-        _CONTRADICTED: _contradicted(found, frames),
         _NO_HEADING: (yaw > _FOUND_HEADING_DEG) & (not frames.has_yaw),
         _NO_TILT: (tilt > _FOUND_TILT_DEG) & (not frames.has_pitch),
         _NO_SCALE: (scale > _FOUND_SCALE) & (not (frames.has_focal and frames.has_height)),
@@ -57,21 +53,8 @@ def usable_key_frames(found: Orientation, frames: LoggedFrames) -> tuple[np.ndar
     # One key frame alone is a camera that has not moved, and has nothing to be tied to.
     is_held = found.fitted | (len(found.exposures) == 1)
     reasons: list[str] = [why for why, mask in faults.items() if (mask & is_held).any()]
-    return is_held & ~np.any(list(faults.values()), axis=0), reasons if is_held.any() else [_UNTIED]
-
-
-def _contradicted(found: Orientation, frames: LoggedFrames) -> np.ndarray:
-    if not frames.has_height:
-        return np.zeros(len(found.exposures), dtype=bool)
-    ratios, cosines = np.array([
-        (new.height_m / old.height_m, new.camera.rotation[2] @ old.camera.rotation[2])
-        for old, new in zip(frames.exposures(frames.start(None)), found.exposures)
-    ]).T  # fmt: skip
-    is_near = (ratios > 1 / _MOST_HEIGHT_RATIO) & (ratios < _MOST_HEIGHT_RATIO)
-    is_tilted = frames.has_pitch & (cosines < np.cos(np.radians(_MOST_TILT_CHANGE_DEG)))
-    # Without a logged lens, it may be the focal length and not the height that differs.
-    is_sparse = frames.has_focal and found.fitted.mean() < 0.5
-    return np.asarray(~is_near & (is_tilted | is_sparse))
+    usable = is_held & ~np.any(list(faults.values()), axis=0)
+    return usable, [*reasons, *doubts] if is_held.any() else [_UNTIED]
 
 
 def about_unchecked_clock(exposures: Sequence[Exposure]) -> list[str]:

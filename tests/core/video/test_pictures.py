@@ -303,7 +303,7 @@ def test_real_photos_joined_into_a_video_land_where_align_puts_them(real_data, t
     assert np.median(gaps_m) < 0.3
 
 
-@pytest.mark.parametrize("source", ["testsrc2", "color=gray"])
+@pytest.mark.parametrize("source", ["testsrc2", "mandelbrot", "color=gray"])
 def test_pictures_that_are_not_of_the_flight_do_not_move_logged_poses(sample, tmp_path, source):
     video = tmp_path / "other.mp4"
     filters = "scale=640:360,setsar=1,fps=15"
@@ -314,3 +314,14 @@ def test_pictures_that_are_not_of_the_flight_do_not_move_logged_poses(sample, tm
     result = track(*files, size=(1280, 720), video=video)
     assert metres_apart(plain["lat"], plain["lon"], result["lat"], result["lon"]).max() < 0.001
     assert any("could not be tied" in said or "contradict" in said for said in result.messages)
+
+
+def test_pictures_that_overrule_the_logged_heading_say_so(sample, tmp_path):
+    video, boxes = sample / "video/cars.mp4", sample / "video/detections.txt"
+    subtitles = (sample / "video/telemetry.SRT").read_text()
+    turned = tmp_path / "turned.SRT"
+    turned.write_text(re.sub(r"gb_yaw: (\S+)", lambda m: f"gb_yaw: {float(m[1]) + 70}", subtitles))
+    sound, result = (track(f, boxes, video=video) for f in (sample / "video/telemetry.SRT", turned))
+    assert not any("believed" in said for said in sound.messages)
+    assert any("the logged heading is 70° off" in said for said in result.messages)
+    assert metres_apart(sound["lat"], sound["lon"], result["lat"], result["lon"]).max() < 1
