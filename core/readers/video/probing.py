@@ -121,17 +121,17 @@ def _packet_times_s(video: Path) -> np.ndarray:
 
 def _frame_times_s(packets_s: np.ndarray, first_s: float | None, fps: float) -> np.ndarray:
     """Rising times. Where the file's clock is missing or starts again, they keep to the rate."""
-    reach_s = 2 * MOST_REORDERED / fps
+    usual_s = np.median(np.diff(np.sort(packets_s))) if len(packets_s) > 1 else 0.0
+    reach_s = 2 * MOST_REORDERED * max(usual_s, 1 / fps)  # a file may claim far too high a rate
     if len(packets_s) > 2:  # no checksum covers a time, so one may be far from its neighbours
         beside = np.pad(packets_s, 1, mode="reflect")
         middle = np.median([beside[:-2], packets_s, beside[2:]], axis=0)
         packets_s = np.where(np.abs(packets_s - middle) > reach_s, middle, packets_s)
     times_s = np.sort(packets_s)
-    steps = np.diff(times_s)
     if first_s is not None and times_s[-1] >= first_s:
         times_s = times_s[times_s > first_s - 0.1 / fps]
     is_sound = np.ptp(packets_s) < _LONGEST_S and (np.diff(packets_s) > -reach_s).all()
-    if not is_sound or (len(steps) and not np.median(steps) > 0):
+    if not is_sound or (len(packets_s) > 1 and not usual_s > 0):
         return np.arange(len(packets_s)) / fps
-    has_fields = len(steps) > 0 and abs(np.median(steps) * fps - 0.5) < 0.05  # interlaced
+    has_fields = abs(usual_s * fps - 0.5) < 0.05  # interlaced
     return times_s[::2] if has_fields else times_s
