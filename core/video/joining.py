@@ -71,7 +71,13 @@ def joined_to_log(subtitles: Telemetry, log: Telemetry, recording: int | None = 
             log=log.name,
             subtitles=subtitles.name,
         )
-    fitting = starts[costs <= 1.5 * costs.min() + comparison.noise_m2]
+    # One pass of a route that is flown twice may fit better by the luck of the rounding alone.
+    on_time = covered(np.sort(_starts_in_any_zone(subtitles, log)), starts, 2 * _CLOCK_SLACK_S, 0.0)
+    best_on_time = costs[on_time].min(initial=np.inf)
+    is_luck = best_on_time <= 1.5 * costs.min() + comparison.rounding_m2
+    fitting = starts[
+        costs <= 1.5 * (best_on_time if is_luck else costs.min()) + comparison.noise_m2
+    ]
     if np.ptp(fitting) > _SURE_WITHIN_S:
         start_s = _start_by_clocks(subtitles, log, fitting, runs)
         # A route that is flown twice fits twice, and then the clocks only choose between the two.
@@ -96,6 +102,7 @@ class _Comparison:
         speed = np.linalg.norm(steps, axis=1).sum() / max(times[-1] - times[0], 1.0)
         # The true start lies up to half a step of the search from the nearest that is tried.
         self.noise_m2 = _NOISE_M2 + (speed * _COARSE_STEP_S / 2) ** 2
+        self.rounding_m2 = rounding_m**2 / 6  # of two coordinates
         self.tolerance_m = _SAME_FLIGHT_M + rounding_m + speed * _COARSE_STEP_S
 
     @property

@@ -152,9 +152,11 @@ def test_each_part_of_a_recording_finds_its_place_in_the_log(tmp_path, start_s):
     assert any(f"part.SRT starts {start_s:.1f}" in said for said in result.messages)
 
 
-def test_coarse_subtitles_are_joined_too(tmp_path):
+@pytest.mark.parametrize("start_s", [17.5, 26.9, 31.4])
+def test_coarse_subtitles_are_joined_too(tmp_path, start_s):
+    """By the luck of the rounding, the second lap fits some of these better than their own."""
     log = write_log(tmp_path / "log.csv", circling)
-    files = write_part(tmp_path, circling, 31.4, seconds=50, decimals=4, rate=1)
+    files = write_part(tmp_path, circling, start_s, seconds=50, decimals=4, rate=1)
     rows = list(tracked(*files, options={"log": log}))
     assert misses_m(rows, [0 * TARGET] * 40).max() < 2.5
     assert "coarse_position" not in rows[0]["warnings"]
