@@ -39,10 +39,12 @@ def clock_offset(
     logged_at: Callable[[np.ndarray], np.ndarray],
     sigma_s: float,
     near_s: float = 0.0,
+    rounding_m: float = 0.0,
 ) -> ClockOffset:
     """`seen` and `logged_at(times)` are (K,) metres north + i·east.
 
-    The prior is `near_s`, give or take `sigma_s`.
+    The prior is `near_s`, give or take `sigma_s`. The log's coordinates are rounded in steps of
+    `rounding_m`, which at a steady speed can err the same way for long, and so pass for an offset.
     Each of the (K,) `groups` of `seen` may have an origin, a heading and a scale of its own.
     """
     windows = [
@@ -70,7 +72,7 @@ def clock_offset(
         left = misses + np.clip(step, -_MOST_S, _MOST_S) * flown
         variance = np.vdot(left, left).real / (2 * len(left) - 4 * len(windows) - 1)
         signal = max(size - len(left) * _VELOCITY_NOISE_MS**2, 0.0)
-        weight = independent * signal / (variance + _LEAST_SCATTER_M**2)
+        weight = independent * signal / (variance + _LEAST_SCATTER_M**2 + rounding_m**2 / 12)
         # The prior is Cauchy's, as an offset is either small or of any size.
         prior = 1 / (sigma_s**2 + (found.seconds - near_s) ** 2 / 2)
         seconds = ((found.seconds + step) * weight + near_s * prior) / (weight + prior)
