@@ -59,7 +59,9 @@ class Start:
     distortion: Brown | Fisheye | None = None  # in place of the logged one
     is_on_gimbal: bool = False
     fixes: KeyFixes | None = None  # in place of those logged near each key frame
-    clock_sigma_s: float = 0.0  # by how much the adjustment may still move the clock offset
+    #: By how much the adjustment may still move the clock offset. It may not where the positions
+    #: are coarse, as it would take their rounding for one.
+    clock_sigma_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,7 +246,7 @@ class LoggedFrames:
                 altimeter_gap_m=float(gaps_m[at]),
                 is_followed=self.is_followed,
                 is_on_gimbal=start.is_on_gimbal,
-                sigma_clock_s=start.clock_sigma_s,
+                sigma_clock_s=0.0 if self.logged.position_notices else start.clock_sigma_s,
             )
             for at, (fx, fy, cx, cy) in enumerate(intrinsics.tolist())
         ]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...alignment.adjustment.unknowns import PITCH
 from ...alignment.observations import Exposure
 from ...alignment.orientation import Orientation
 from ...geometry.attitude import angles_from_rotation
@@ -45,6 +46,8 @@ def usable_key_frames(found: Orientation, frames: LoggedFrames) -> tuple[np.ndar
         (each.sigmas.yaw_deg, each.sigmas.tilt_deg, each.sigmas.height_m / each.height_m)
         for each in found.exposures
     ]).T  # fmt: skip
+    if frames.is_followed:  # a hover may know its roll well and its pitch not at all
+        tilt = np.maximum(tilt, np.degrees(np.abs(found.fit.covariances[:, PITCH, PITCH]) ** 0.5))
     faults = {
         _NO_HEADING: (yaw > _FOUND_HEADING_DEG) & (not frames.has_yaw),
         _NO_TILT: (tilt > _FOUND_TILT_DEG) & (not frames.has_pitch),
@@ -63,9 +66,9 @@ def about_unchecked_clock(exposures: Sequence[Exposure]) -> list[str]:
     if speed_ms < _SLOW_MS:
         return []
     text = (
-        "The flight is too steady to show whether its positions are logged late. Each 0.1 s would "
-        "move places by about {shift:.1f} m. An orthophoto ({@reference}) or known points "
-        "({@gcps}) settle it."
+        "The track is too steady or too rough to show whether its positions are logged late. Each "
+        "0.1 s would move places by about {shift:.1f} m. An orthophoto ({@reference}) or known "
+        "points ({@gcps}) settle it."
     )
     return [Message(text, shift=speed_ms / 10)]
 

@@ -218,8 +218,8 @@ class KeyFrameBlock:
 
 
 def _fitted_clock(start: Start, found: Orientation) -> ClockOffset:
-    if not start.clock_sigma_s:
-        return ClockOffset(0.0, 0.0)
+    if not found.exposures[0].sigma_clock_s:
+        return ClockOffset(start.clock_offset_s, start.clock_sigma_s)
     block = found.fit.block
     speed = float(block.tags.usual_speeds[0])
     seconds = start.clock_offset_s + block.shared[0, LAG] / speed
