@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..observations import HEADING
+from ..observations import HEADING, TILT
 from . import unknowns as u
 from .priors import Priors
 from .unknowns import Block
@@ -38,6 +38,8 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
     redundancies[priors.jumped, u.HORIZONTAL] = 0
     normalised = priors.residuals(block) / priors.sigmas(block) * priors.scales[block.tags.flights]
     no_heading = block.tags.guessed(HEADING)
+    # The tilts that followed frames start from are the pictures' own, so they only seem steady.
+    is_from_pictures = block.tags.is_chain and block.tags.guessed(TILT).all()
     scales, runs = np.ones((2, *priors.scales.shape))
     for flight, rows in enumerate(block.tags.flight_rows):
         for unknowns in _COMPONENTS:
@@ -48,7 +50,7 @@ def reestimated(priors: Priors, block: Block, covariances: np.ndarray) -> Priors
                 errors = SIGMAS_IN_MEDIAN * normalised[cells] / np.sqrt(shares)
                 freedom = redundancies[cells].sum()
                 scale = _pooled_scale(np.median(np.abs(errors)), freedom)
-                if u.PITCH in unknowns:
+                if u.PITCH in unknowns and not is_from_pictures:
                     steady = _steady_scale(errors, freedom, priors.untilted[flight])
                     least = _STEADIEST_TILT / np.median(priors.assumed[cells])
                     scale = min(scale, max(steady, least))

@@ -109,7 +109,15 @@ class LoggedFrames:
         """From the (N,) track that the pictures show. The offset is roughly `near_s`."""
         rows = self.overhangs_s(times_s + near_s) < _LONGEST_OVERHANG_S
         seconds, sigma_s = self.expected_clock
-        return clock_offset(times_s[rows], seen[rows], runs[rows], self.track_at, sigma_s, seconds, self.logged.rounding_m)
+        return clock_offset(
+            times_s[rows],
+            seen[rows],
+            runs[rows],
+            self.track_at,
+            sigma_s,
+            seconds,
+            self.logged.rounding_m,
+        )
 
     def key_fixes(self, clock_offset_s: float) -> KeyFixes:
         times_s = self.times_s + clock_offset_s
