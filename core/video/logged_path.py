@@ -52,6 +52,7 @@ _METRES_A_DEGREE = 111_000.0  # roughly: only to size the rounding
 _COARSE_M = 5.0
 _COURSE_OVER_S = 2.0
 _DOUBTFUL_REACH_S, _MOST_REACH_S = 0.25, 1.0
+_SAME_PHOTO_S = 0.2
 _DOUBTFUL_GAP_S, _LONGEST_GAP_S = 2.0, 5.0
 
 
@@ -135,6 +136,19 @@ class LoggedPath:
         lat = np.where(self._position_coverage.includes(times), places.lat, np.nan)
         elevation = np.where(self._height_coverage.includes(times), places.elevation, np.nan)
         return Places(lat, places.lon, elevation)
+
+    def places_of_photos(self, times: np.ndarray) -> Places:
+        """Where each of the times has an entry of its own, that entry's place as it is logged.
+
+        Between photos that were joined into a video, the drone did not fly in the time shown.
+        """
+        places = self.route.at(times)
+        rows = self.entries_at(times + _SAME_PHOTO_S)
+        told = self.telemetry["lat"], self.telemetry["lon"], self.heights.elevation
+        own = np.array([each[rows] for each in told])
+        is_own = np.isfinite(own).all(axis=0) & (np.abs(self.times_s[rows] - times) < _SAME_PHOTO_S)
+        is_own &= self._position_coverage.interval_s > 2 * _SAME_PHOTO_S
+        return Places(*np.where(is_own, own, (places.lat, places.lon, places.elevation)))
 
     def rotations_at(self, times: np.ndarray) -> np.ndarray:
         known = self._attitude_coverage.includes(times)

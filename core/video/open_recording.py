@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..messages import Message
 from ..progress import Progress, silent
 from ..readers.telemetry import NoTelemetry, Telemetry, read_telemetry
 from ..readers.telemetry.clock import earlier
-from ..readers.video import Clip, read_clip
+from ..readers.video import Clip, decode_frames, read_clip
 from ..settings import DEFAULTS, Settings
 from .attitudes import attitudes_from_telemetry
 from .heights import heights_from_telemetry
@@ -19,7 +20,7 @@ from .joining import joined_to_log
 from .lenses import lenses_from_telemetry
 from .logged_path import LoggedPath
 from .pictures.choice import from_pictures
-from .pictures.key_frames import PHOTOS_APART_S
+from .pictures.key_frames import PHOTOS_APART_S, starts_with_photos
 from .recording import Recording
 from .timing import timing_from_telemetry
 from .video_setup import VideoSetup
@@ -27,6 +28,7 @@ from .video_setup import VideoSetup
 #: Stands for a size that nothing tells, which the flight path alone does not need.
 ANY_SIZE = (1, 1)
 
+_GLANCE = (320, 240)
 _LEAST_DEPRESSION_DEG = 3.0
 _REACH_FACTOR = 3.0
 _SAME_LENGTH_S = 2.5
@@ -147,7 +149,15 @@ def open_recording(
 
 def _is_photos(setup: VideoSetup) -> bool:
     clip = read_footage(setup)
-    return clip is not None and 1 / clip.fps >= PHOTOS_APART_S
+    if clip is None or setup.footage is None:
+        return False
+    if 1 / clip.fps >= PHOTOS_APART_S:
+        return True
+    try:
+        with closing(decode_frames(setup.footage, clip.fps, _GLANCE)) as images:
+            return starts_with_photos(images, 1 / clip.fps)
+    except GroundpinError:
+        return False  # the alignment says why
 
 
 def _reaching_the_frame(logged: LoggedPath, settings: Settings) -> Settings:

@@ -129,9 +129,9 @@ class LoggedFrames:
 
     def fixes_at(self, times_s: np.ndarray) -> Places:
         """Continuous video has far more fixes than key frames, so their noise is averaged out."""
-        fixes = self._unsmoothed(times_s)
         if not self.is_followed:
-            return fixes
+            return self.logged.places_of_photos(times_s)
+        fixes = self._unsmoothed(times_s)
         around = offsets_from_places(fixes, self._unsmoothed(times_s + _SMOOTHING_S[:, None]))
         return places_from_offsets(fixes, np.tensordot(_SMOOTHING_WEIGHTS, around, 1))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -114,6 +114,20 @@ def find_key_frames(
     return follower.found
 
 
+def starts_with_photos(images: Iterator[np.ndarray], step_s: float) -> bool:
+    """Whether the first picture is repeated for long, and then gives way at once."""
+    first = next(images, np.zeros(0))
+    for count, image in enumerate(images, 1):
+        change = _change(first, image)
+        if change >= _REPEATED_GREY or count * step_s > _LONGEST_S:
+            return change > _OTHER_GREY and count * step_s >= PHOTOS_APART_S
+    return False
+
+
+def _change(before: np.ndarray, image: np.ndarray) -> float:
+    return float(np.abs(image[::8, ::8].astype(np.int16) - before[::8, ::8]).mean())
+
+
 class _Follower:
     def __init__(self, found: KeyFrames, step_s: float) -> None:
         self.found = found
@@ -151,7 +165,7 @@ class _Follower:
         """Whether a picture that stood still gives way at once, as in photos joined at 30 fps."""
         if not self._last_image.size:
             return False
-        change = np.abs(image[::8, ::8].astype(np.int16) - self._last_image[::8, ::8]).mean()
+        change = _change(self._last_image, image)
         stood_s = (self._repeats + 1) * self._step_s
         self._repeats = self._repeats + 1 if change < _REPEATED_GREY else 0
         return bool(change > _OTHER_GREY and stood_s >= PHOTOS_APART_S)

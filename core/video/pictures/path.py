@@ -19,6 +19,7 @@ from .key_frames import KeyFrames
 
 _NEIGHBOURS = 30
 _SAME_GROUND = 0.25  # of the height
+_STILL_PX = 0.5
 _LEAST_DIP = 0.5
 #: The columns of the table in which the frames are gathered.
 _PLACE, _ROTATION, _INTRINSICS, _LEVEL, _SIGMAS = (
@@ -59,6 +60,8 @@ def path_through(
         focals = frames.intrinsics_at(times_s)[:, 0]
         zooms = focals[1:] / focals[0]
         corners = keys.store.get(key.pixels)
+        if not frames.is_followed:  # a photo that is repeated stays where it was taken
+            flown[(np.abs(trail - corners) < _STILL_PX).mean(axis=1) > 0.5] = 0
         places, rotations = poses_along(Stretch(first, last, corners, trail, flown, zooms))
         rows = table[key.frame - begin + 1 :][: len(trail)]
         rows[:] = np.linspace(_row(first), _row(last or first), len(trail) + 1)[1:]

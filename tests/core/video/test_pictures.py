@@ -28,7 +28,7 @@ from support.footage import (
     write_known_points,
     write_orthophoto,
 )
-from support.scene import SITE, Camera, metres_apart, shifted
+from support.scene import SITE, Camera, Lens, metres_apart, shifted
 from support.video import column, telemetry_row, write_table
 
 pytestmark = [
@@ -295,6 +295,21 @@ def test_photos_that_are_each_shown_for_many_frames_are_one_key_frame_each():
     keys = find_key_frames(frames, 0.2, (), ArrayFile(io.BytesIO()))
     assert [key.frame for key in keys.frames] == [0, 5, 10, 15]
     assert keys.linked_share == 0
+
+
+def test_photos_that_are_each_repeated_for_a_second_keep_their_own_fixes(tmp_path):
+    lens = Lens(480, 360, 400.0)
+    photos = [Camera(east, -20, 60, 90, lens=lens) for east in range(-45, 46, 15)]
+    photos += [Camera(east, 15, 60, 270, lens=lens) for east in (15, 0, -15)]
+    # As ffmpeg does when it raises the rate, each photo comes one frame before its second.
+    footage = Footage(lambda time: photos[min(int(time + 0.11), 9)], lens, 10, 10.0)
+    footage.write(tmp_path, lambda camera, _: picture(camera, 0))
+    (tmp_path / "clip.SRT").unlink()
+    rows = [(second, *photo.geodetic[:2], 60) for second, photo in enumerate(photos)]
+    log = write_table(tmp_path / "log.csv", "time_s,lat,lon,height", rows)
+    result = track(log, tmp_path / "boxes.txt", video=tmp_path / "clip.MP4")
+    assert not any("jumps" in said for said in result.messages)
+    assert parked_errors(result)[0].max() < 0.3
 
 
 def test_real_photos_joined_into_a_video_land_where_align_puts_them(real_data, tmp_path):
