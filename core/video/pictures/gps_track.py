@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.geodesy import Places, offsets_from_places, places_from_offsets
+from ...geometry.trajectory import PositionSeries, covered
 from ..aligned_path import AlignedPath
 from .clock import ClockOffset
 from .exposures import KeyFixes, LoggedFrames
@@ -42,7 +43,7 @@ class SeenTrack:
     def key_fixes(self, keys: Places, offset_s: float) -> KeyFixes:
         """For key frames that the pictures show at those (K,) places."""
         logged_s = self.times_s + offset_s
-        gaps_m = offsets_from_places(self.places, self.frames.logged.route.at(logged_s))
+        gaps_m = self._gaps_m(offset_s)
         since_s = self.times_s - self.frames.times_s[:, None]
         weights = self._weights(since_s)
         velocities = _slopes(since_s, self._on_map, weights)
@@ -57,6 +58,19 @@ class SeenTrack:
             np.where(is_told, velocities, alone.velocities),
             alone.overhangs_s * ~is_told,
         )
+
+    def _gaps_m(self, offset_s: float) -> np.ndarray:
+        """(N, 3) to the GPS track, at the nearest fix, as a curve through fixes is only a guess."""
+        route = self.frames.logged.route
+        fixes_s = np.union1d(route.lat.times, route.lon.times)
+        fixes_s = fixes_s[self.frames.overhangs_s(fixes_s) == 0] - offset_s
+        times_s = self.times_s
+        if len(fixes_s):
+            nearest_s = fixes_s[np.searchsorted((fixes_s[1:] + fixes_s[:-1]) / 2, times_s)]
+            is_near = np.abs(nearest_s - times_s) < _LEAST_REACH_S
+            times_s = np.where(is_near & covered(times_s, nearest_s, 0.0, _LEAST_REACH_S), nearest_s, times_s)
+        seen = PositionSeries.through(self.times_s, self.places).at(times_s)
+        return offsets_from_places(seen, route.at(times_s + offset_s))
 
     @property
     def _on_map(self) -> np.ndarray:
