@@ -68,7 +68,8 @@ class SeenTrack:
         if len(fixes_s):
             nearest_s = fixes_s[np.searchsorted((fixes_s[1:] + fixes_s[:-1]) / 2, times_s)]
             is_near = np.abs(nearest_s - times_s) < _LEAST_REACH_S
-            times_s = np.where(is_near & covered(times_s, nearest_s, 0.0, _LEAST_REACH_S), nearest_s, times_s)
+            is_near &= covered(times_s, nearest_s, 0.0, _LEAST_REACH_S)
+            times_s = np.where(is_near, nearest_s, times_s)
         seen = PositionSeries.through(self.times_s, self.places).at(times_s)
         return offsets_from_places(seen, route.at(times_s + offset_s))
 

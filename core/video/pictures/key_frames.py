@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -106,9 +107,9 @@ def find_key_frames(
     The `wanted` frames are key frames in any case.
     """
     follower = _Follower(KeyFrames(store), step_s)
-    for image in images:
+    for image, following in _with_next(images):
         if image is not None:
-            follower.take(image, follower.found.count in wanted)
+            follower.take(image, following, follower.found.count in wanted)
         follower.found.count += 1
     follower.end_run()
     return follower.found
@@ -120,12 +121,22 @@ def starts_with_photos(images: Iterator[np.ndarray], step_s: float) -> bool:
     for count, image in enumerate(images, 1):
         change = _change(first, image)
         if change >= _REPEATED_GREY or count * step_s > _LONGEST_S:
-            return change > _OTHER_GREY and count * step_s >= PHOTOS_APART_S
+            return count * step_s >= PHOTOS_APART_S and _is_cut(first, image, next(images, None))
     return False
 
 
-def _change(before: np.ndarray, image: np.ndarray) -> float:
-    return float(np.abs(image[::8, ::8].astype(np.int16) - before[::8, ::8]).mean())
+def _is_cut(before: np.ndarray, image: np.ndarray, following: np.ndarray | None) -> bool:
+    """Whether the image differs much, and then stays. A camera that starts to move goes on."""
+    change = _change(before, image)
+    return change > _OTHER_GREY and (following is None or _change(image, following) < change / 2)
+
+
+def _with_next(images: Iterable[np.ndarray | None]) -> Iterator[list[np.ndarray | None]]:
+    pair: list[np.ndarray | None] = []
+    for image in chain(images, [None]):
+        pair = [*pair[-1:], image]
+        if len(pair) == 2:
+            yield pair
 
 
 class _Follower:
@@ -138,9 +149,9 @@ class _Follower:
         self._next_id = 0
         self._repeats = 0  # of the last picture
 
-    def take(self, image: np.ndarray, is_wanted: bool) -> None:
+    def take(self, image: np.ndarray, following: np.ndarray | None, is_wanted: bool) -> None:
         frame = self.found.count
-        if self._is_next_photo(image):
+        if self._is_next_photo(image, following):
             self.end_run()
         is_lost = self._tracker is not None and not self._follow(self._tracker, image)
         if is_lost and self._tracker and self._trail:
@@ -161,14 +172,14 @@ class _Follower:
         self._store_trail()
         self._tracker = None
 
-    def _is_next_photo(self, image: np.ndarray) -> bool:
-        """Whether a picture that stood still gives way at once, as in photos joined at 30 fps."""
+    def _is_next_photo(self, image: np.ndarray, following: np.ndarray | None) -> bool:
+        """Whether one still picture gives way to another, as in photos joined at 30 fps."""
         if not self._last_image.size:
             return False
         change = _change(self._last_image, image)
         stood_s = (self._repeats + 1) * self._step_s
         self._repeats = self._repeats + 1 if change < _REPEATED_GREY else 0
-        return bool(change > _OTHER_GREY and stood_s >= PHOTOS_APART_S)
+        return stood_s >= PHOTOS_APART_S and _is_cut(self._last_image, image, following)
 
     def _follow(self, tracker: CornerTracker, image: np.ndarray) -> bool:
         if not tracker.follow(image):
@@ -226,3 +237,7 @@ class _Follower:
         if self._trail:
             self.found.frames[-1].trail = self.found.store.put(np.array(self._trail))
         self._trail = []
+
+
+def _change(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.abs(second[::8, ::8].astype(np.int16) - first[::8, ::8]).mean())

@@ -71,6 +71,13 @@ def test_rounding_to_a_metre_is_undone(speed):
     assert np.abs(curve.at(FRAMES) - truth).max() < 0.1
 
 
+@pytest.mark.parametrize("top", [9.7, 10.0, 10.4])
+def test_rounding_does_not_flatten_a_turn(top):
+    truth = top - 0.2 * (FRAMES - 9) ** 2
+    curve = MonotoneSpline.through_updates(FRAMES, np.round(truth), step=1.0)
+    assert np.abs(curve.at(FRAMES) - truth).max() < 0.15
+
+
 def test_an_orbit_logged_once_a_second_stays_round():
     seconds = np.arange(21.0)
     north, east = (MonotoneSpline.through(seconds, 30 * f(seconds / 4)) for f in (np.cos, np.sin))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from groundpin.core.video.pictures.clock import clock_offset
+from groundpin.core.video.pictures.clock import clock_offset, sure_velocities
 
 TIMES = np.arange(0, 60, 1.3)
 
@@ -28,3 +28,11 @@ def test_turns_show_the_offset(late_s, sigma_s):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_steady_velocity_shows_none_and_noise_does_not_feign_one(seed):
     assert estimated(lambda t: (6 + 3j) * t, 0.4, 0.5, 0.25, seed) == (0, pytest.approx(0.25))
+
+
+def test_velocities_keep_a_bend_and_lose_their_noise():
+    noise = np.random.default_rng(0).normal(0, 0.05, (len(TIMES), 2)) @ (1, 1j)
+    circle = 40 * np.exp(0.1j * TIMES)
+    assert np.abs(sure_velocities(circle, 0.1j * circle + noise) - 0.1j * circle).max() < 0.03
+    winding, velocities = 5 * TIMES + 25j * np.sin(TIMES / 4), 5 + 6.25j * np.cos(TIMES / 4)
+    assert sure_velocities(winding, velocities) == pytest.approx(velocities, abs=0.02)
