@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.lens import PINHOLE, Brown, Fisheye
 from ..observations import ALTITUDE, FOCAL, HEADING, HEIGHT, POSITION, STALE, TILT
 from . import unknowns as u
-from .priors import GIMBAL_ROLL, GUESSED_OWN_TILT, GUESSED_PITCH, GUESSED_ROLL, TAIL, Priors
+from .priors import FIXED, GIMBAL_ROLL, GUESSED_OWN_TILT, GUESSED_PITCH, GUESSED_ROLL, TAIL, Priors
 from .tags import RTK_M, TaggedValues
 from .unknowns import Block
 
@@ -37,7 +37,6 @@ _ANY_ANGLE = 10.0  # radians
 _TIES_FOR_A_LENS, _MOST_CROWD = 80, 50
 _ANY_FOCAL = 0.5
 _LENS_SHARES = {PINHOLE: 0.03, Fisheye(): 0.15}
-_FIXED = 1e-6
 _LONG_TAIL = 2**0.5  # Cauchy's own: what a whole flight shares is often wrong by far
 _SHORT_TAIL = 5.0  # for what a flight that looks straight down can hardly show
 _NO_TAIL = 1e9
@@ -93,7 +92,7 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     tails[shared_sigmas == 0] = _NO_TAIL
     ones = np.ones((len(shared_sigmas), u.EACH))
     own_sigmas = _photo_sigmas(tags, heights)
-    shared_sigmas = np.maximum(shared_sigmas, _FIXED)
+    shared_sigmas = np.maximum(shared_sigmas, FIXED)
     relative = np.zeros((len(block), u.EACH), dtype=bool)
     relative[:, u.GROUND], relative[:, u.DOWN] = tags.terrain is None, _has_one_altitude(tags)
     own_sigmas[relative[:, u.DOWN], u.DOWN] = _USUAL_CLIMB
@@ -101,8 +100,8 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     untilted = tags.flight_medians(tags.guessed(TILT) & is_matched) > 0.5
     jumped = tags.guessed(STALE)
     return Priors(
-        coefficients, offsets, relative, own_sigmas, shared_sigmas, tails, ones, ones, untilted,
-        jumped, np.where(no_focal, block.shared[:, u.FOCAL], np.nan),
+        coefficients, offsets, relative, own_sigmas, tags.flight_medians(own_sigmas), shared_sigmas,
+        tails, ones, ones, untilted, jumped, np.where(no_focal, block.shared[:, u.FOCAL], np.nan),
     )  # fmt: skip
 
 
@@ -162,7 +161,7 @@ def _photo_sigmas(tags: TaggedValues, heights: np.ndarray) -> np.ndarray:
     sigmas[:, u.TILT] = tilt[:, None]
     sigmas[[exposure.is_on_gimbal for exposure in tags.exposures], u.ROLL] = GIMBAL_ROLL
     sigmas[:, u.YAW] = np.where(tags.guessed(HEADING), _ANY_ANGLE, _angle_sigmas(tags, "yaw_deg"))
-    sigmas[:, u.GROUND] = _USUAL_UNDULATION if tags.terrain is None else _FIXED
+    sigmas[:, u.GROUND] = _USUAL_UNDULATION if tags.terrain is None else FIXED
     return sigmas
 
 

@@ -93,9 +93,11 @@ def adjusted_from_afar(block: Block, ties: Ties, progress: Progress) -> Fit:
     problem = _Problem(block, ties, ControlPoints.none())
     priors = problem.priors
     noise = _PLANAR
+    # Through a longer lens, a turn passes for a move, and would hide the relief from these steps.
+    most_zoom = np.where(np.isnan(priors.guessed_focals), _LONGEST_ZOOM, 0)
     for _ in tracked(range(_MOST_PLANAR_STEPS), stage(progress, 0.0, 0.4)):
         fit = problem.linearised(block, priors, noise, silent)
-        step, length = _step(fit)
+        step, length = _step(fit, most_zoom)
         block = block.moved(step)
         noise = replace(noise, spread_px=max(_shown_noise(fit).spread_px, noise.match_px))
         shown = reestimated(priors, block, fit.covariances)
@@ -223,10 +225,10 @@ def _shown_noise(fit: Fit) -> TieNoise:
     return TieNoise(match_px, spread_px, min(relief, _MOST_GROWTH * before.relief), relief)
 
 
-def _step(fit: Fit) -> tuple[np.ndarray, float]:
+def _step(fit: Fit, most_zoom: np.ndarray | float = _LONGEST_ZOOM) -> tuple[np.ndarray, float]:
     """The step to take, and the largest move of a photo that the equations ask for."""
     block = fit.block
-    step = _with_little_zoom(fit)
+    step = _with_little_zoom(fit, most_zoom)
     moves = step[block.columns[:, : u.FOCAL + 1]]
     moves[:, u.GROUND] -= moves[:, u.DOWN]
     moves[:, u.DOWN] = 0
@@ -237,14 +239,14 @@ def _step(fit: Fit) -> tuple[np.ndarray, float]:
     return step / max(1, length / _LONGEST_STEP), length
 
 
-def _with_little_zoom(fit: Fit) -> np.ndarray:
-    """The best step of those that change no focal length by much.
+def _with_little_zoom(fit: Fit, most: np.ndarray | float) -> np.ndarray:
+    """The best step of those that change no flight's focal length by more than `most`.
 
     Focal length and height trade along a curve, and long steps along it swing without settling.
     """
     step = fit.normal.step()
     focals = np.unique(fit.block.columns[:, u.FOCAL])
-    excess = step[focals] - np.clip(step[focals], -_LONGEST_ZOOM, _LONGEST_ZOOM)
+    excess = step[focals] - np.clip(step[focals], -most, most)
     if not excess.any():
         return step
     follows = fit.normal.solve((np.arange(fit.normal.size)[:, None] == focals).astype(float))

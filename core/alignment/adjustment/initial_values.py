@@ -73,9 +73,12 @@ def block_for_matching(tags: TaggedValues) -> Block:
 
 
 def initial_block(
-    tags: TaggedValues, ties: Ties, convincing: Collection[tuple[int, int]]
+    tags: TaggedValues, ties: Ties, convincing: Collection[tuple[int, int]], may_zoom: bool
 ) -> tuple[Block, Ties]:
-    """The block, and the ties of the pairs that agree with each other and with the track."""
+    """The block, and the ties of the pairs that agree with each other and with the track.
+
+    If it `may_zoom`, a guessed focal length is changed to suit the height, and not the other way.
+    """
     block = block_for_matching(tags)
     if not len(ties):
         return block, ties
@@ -97,7 +100,7 @@ def initial_block(
     for pair, good in zip(slices, agree):
         kept[pair] = good
     tied = np.isin(np.arange(len(block)), pairs.photos[agree])
-    return _with_factors(block, factors, shifts, tied), ties.take(kept)
+    return _with_factors(block, factors, shifts, tied, may_zoom), ties.take(kept)
 
 
 def turned_to_control(block: Block, control: ControlPoints, photos: Sequence[int]) -> Block:
@@ -266,7 +269,7 @@ def _most_as_tagged(turns: np.ndarray) -> complex:
     return complex(abs(usual) / usual)
 
 
-def _with_factors(block: Block, factors: np.ndarray, shifts: np.ndarray, tied: np.ndarray) -> Block:
+def _with_factors(block: Block, factors: np.ndarray, shifts: np.ndarray, tied: np.ndarray, may_zoom: bool) -> Block:
     """The block whose `tied` drapes are turned and scaled by the (N,) factors, and shifted."""
     tags = block.tags
     own = block.own.copy()
@@ -276,7 +279,7 @@ def _with_factors(block: Block, factors: np.ndarray, shifts: np.ndarray, tied: n
     scales = np.abs(factors)
     for flight, rows in enumerate(tags.flight_rows):
         guessed = tags.exposures[rows[0]].guessed
-        if FOCAL in guessed and HEIGHT not in guessed and tied[rows].any():
+        if may_zoom and FOCAL in guessed and HEIGHT not in guessed and tied[rows].any():
             zoom = np.median(scales[rows[tied[rows]]])
             shared[flight, u.FOCAL], scales[rows] = -np.log(zoom), scales[rows] / zoom
     _add_height(tags, own, slice(None), block.heights * (scales - 1))

@@ -31,13 +31,18 @@ def rough_fit(
     tags: TaggedValues, ties: Ties, convincing: Collection[tuple[int, int]], progress: Progress
 ) -> Fit:
     """A fit from nothing but the tags and the ties."""
+    may_zoom = True
     for attempt in range(_MOST_ROUNDS):
         part = stage(progress, 1 - 0.4**attempt, 1 - 0.4 ** (attempt + 1))
-        block, ties = initial_block(tags, ties, convincing)
+        block, ties = initial_block(tags, ties, convincing, may_zoom)
         fit = adjusted_from_afar(in_one_datum(block, ties), ties, stage(part, 0.0, 0.8))
         if not absurd(fit.block)[fit.tied].any():
             break
         fit.release()
+        # From too long a lens the fit can run away, bending the flight to flatten the ground.
+        if may_zoom and (block.shared[:, u.FOCAL] > 0).any():
+            may_zoom = False
+            continue
         ties = ties.take(~_false_ties(fit, worst_only=attempt < _MOST_ROUNDS - 2))
     fit = without_false_pairs(fit, stage(part, 0.8, 1.0), ROUGHLY_SETTLED)
     fit.release()

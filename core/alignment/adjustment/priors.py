@@ -16,6 +16,7 @@ GIMBAL_ROLL = np.radians(0.5)
 #: The power of the focal length by which each coefficient grows, if the picture stays the same.
 _ZOOM_POWERS = np.zeros(u.SHARED)
 _ZOOM_POWERS[[u.K1, u.K2, u.K3, u.P1, u.P2]] = 2, 4, 6, 1, 1
+FIXED = 1e-6  # a deviation that holds an unknown fast
 _JUMPED_WEIGHT = 1e-3
 TAIL = 2.5  # deviations at which a robust weight has halved
 
@@ -34,6 +35,7 @@ class Priors:
     offsets: np.ndarray  # (N, EACH)
     relative: np.ndarray  # (N, EACH)
     assumed: np.ndarray  # (N, EACH) deviations, before the flight's own scatter is known
+    usual: np.ndarray  # (flights, EACH) the medians of those
     shared_sigmas: np.ndarray  # (flights, SHARED)
     shared_tails: np.ndarray  # (flights, SHARED) deviations at which the weight has halved
     #: (flights, EACH) how many times the assumed deviation the residuals scatter, and how many
@@ -49,21 +51,27 @@ class Priors:
 
         In proportion, it would leave the flight hanging on the few that claim to be the best.
         """
-        scales = self.scales[block.tags.flights]
-        usual = block.tags.flight_medians(self.assumed)[block.tags.flights]
-        return np.hypot(
-            self.assumed * np.minimum(scales, 1), usual * np.sqrt(np.maximum(scales**2 - 1, 0))
-        )
+        flights = block.tags.flights
+        return np.hypot(self.assumed * np.minimum(self.scales[flights], 1), self._excess[flights])
+
+    @property
+    def _excess(self) -> np.ndarray:
+        """(flights, EACH) deviations of the errors that the tags did not foresee."""
+        return self.usual * np.sqrt(np.maximum(self.scales**2 - 1, 0))
 
     @property
     def flight_sigmas(self) -> np.ndarray:
         """The `shared_sigmas`. A GPS that scatters widely may also lag and drift by as much.
 
+        An altimeter that wanders tells the flying height no better.
         A camera whose tilt is steady is on a gimbal. That keeps it level, and often straight down.
         """
         sigmas = self.shared_sigmas.copy()
         sigmas[:, u.LAG] *= np.maximum(self.scales[:, u.NORTH], 1)
         sigmas[:, u.DRIFT] *= np.maximum(self.scales[:, u.DOWN, None], 1)
+        heights = sigmas[:, [u.DOWN, u.GROUND]]
+        wander = self._excess[:, [u.DOWN]] * (heights > FIXED)
+        sigmas[:, [u.DOWN, u.GROUND]] = np.hypot(heights, wander)
         sway = np.clip(self.scales[:, [u.PITCH]], GIMBAL_ROLL / GUESSED_ROLL, 1)
         sway[~self.untilted] = 1
         sigmas[:, [u.ROLL, u.TURNED_ROLL, u.LEAN_NORTH, u.LEAN_EAST]] *= sway

@@ -73,3 +73,18 @@ def test_a_steady_gimbal_keeps_a_short_line_straight():
         first, last = (fitted[at].camera.rotation[:, 0] for at in (0, -1))
         bends_deg.append(np.degrees(np.linalg.norm(first - last)))
     assert np.mean(bends_deg) < 0.1
+
+
+def test_an_altimeter_that_wanders_by_far_does_not_set_the_scale_of_a_flight_with_a_poor_gps():
+    def heights_m(seed, error_m):
+        random = np.random.default_rng(seed)
+        exposures = []
+        for tagged in drawn_tags(FOUR_LINES, GPS, random):
+            place = places_from_offsets(tagged.camera.position, random.normal(0, (9, 9, 12)))
+            camera = replace(tagged.camera, position=place)
+            exposures.append(replace(tagged, camera=camera, level=tagged.level - error_m))
+        fitted = orient(exposures, None, silent, ties=drawn_ties(FOUR_LINES, random)).exposures
+        return np.mean([exposure.height_m for exposure in fitted])
+
+    followed = [(heights_m(seed, 4) - heights_m(seed, -4)) / 8 for seed in range(3)]
+    assert np.mean(followed) < 0.25

@@ -51,6 +51,18 @@ def test_the_beach_flight_with_one_altimeter_that_drifts(real_data, poses, altim
     assert np.median(metres_apart(*places)) < 0.15
 
 
+def test_mirafiori_with_no_lens_and_no_angles_from_a_take_off_40_m_below(real_data, poses):
+    flight = real_data / "flights/mirafiori"
+    lost = dict.fromkeys(("lens", "yaw", "pitch", "roll", "flight_yaw"))
+    bare = [
+        replace(p, relative_altitude=p.relative_altitude + 40, rtk=False, **lost)
+        for p in groundpin.open_survey(flight / "photos").photos
+    ]
+    _, rows = aligned(survey_from_photos(bare, Settings()), poses)
+    assert {row["status"] for row in rows} == {"ok"}
+    assert np.median(errors_at_truth(flight, poses=poses).metres) <= 0.2
+
+
 def test_the_oblique_flight(real_data, poses):
     oblique, dem = real_data / "oblique", real_data / "oblique" / "dsm.tif"
     aligned(oblique / "photos", poses, dem=dem)
