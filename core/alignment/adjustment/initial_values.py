@@ -269,7 +269,9 @@ def _most_as_tagged(turns: np.ndarray) -> complex:
     return complex(abs(usual) / usual)
 
 
-def _with_factors(block: Block, factors: np.ndarray, shifts: np.ndarray, tied: np.ndarray, may_zoom: bool) -> Block:
+def _with_factors(
+    block: Block, factors: np.ndarray, shifts: np.ndarray, tied: np.ndarray, may_zoom: bool
+) -> Block:
     """The block whose `tied` drapes are turned and scaled by the (N,) factors, and shifted."""
     tags = block.tags
     own = block.own.copy()

@@ -18,6 +18,7 @@ from .exposures import LoggedFrames
 
 #: A value that the telemetry lacks has been found when it is known this well.
 _FOUND_HEADING_DEG, _FOUND_TILT_DEG, _FOUND_SCALE = 20.0, 10.0, 0.3
+_FEWEST_WITNESSES = 8  # key frames
 _SLOW_MS = 1.0
 
 _UNTIED = Message(
@@ -55,6 +56,10 @@ def usable_key_frames(found: Orientation, frames: LoggedFrames) -> tuple[np.ndar
     }
     # One key frame alone is a camera that has not moved, and has nothing to be tied to.
     is_held = found.fitted | (len(found.exposures) == 1)
+    # Waves and traffic match too, so a few ties among many frames do not overrule a whole pose.
+    is_logged = frames.has_yaw and frames.has_pitch and frames.has_focal and frames.has_height
+    if is_logged and is_held.sum() < min(len(is_held) / 2, _FEWEST_WITNESSES):
+        is_held &= found.anchored
     reasons: list[str] = [why for why, mask in faults.items() if (mask & is_held).any()]
     usable = is_held & ~np.any(list(faults.values()), axis=0)
     return usable, [*reasons, *doubts] if is_held.any() else [_UNTIED]
