@@ -89,7 +89,7 @@ def sure_velocities(track: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     An adjustment would take them for a sign of the offset.
     """
     changes = _rest(velocities, track)
-    noise = _VELOCITY_NOISE_MS**2 / max(np.mean(np.abs(changes) ** 2), _VELOCITY_NOISE_MS**2)
+    noise = _VELOCITY_NOISE_MS**2 / max(np.median(np.abs(changes) ** 2), _VELOCITY_NOISE_MS**2)
     return velocities - noise * changes
 
 

@@ -17,7 +17,7 @@ from .clock import ClockOffset
 from .exposures import KeyFixes, LoggedFrames
 
 _SAMPLE_S = 0.1
-_LEAST_REACH_S = 0.6
+_LEAST_REACH_S, _VELOCITY_REACH_S = 0.6, 1.5
 _LEAST_SAMPLES = 2.0  # by their weights
 
 
@@ -45,9 +45,8 @@ class SeenTrack:
         logged_s = self.times_s + offset_s
         gaps_m = self._gaps_m(offset_s)
         since_s = self.times_s - self.frames.times_s[:, None]
-        weights = self._weights(since_s)
-        velocities = _slopes(since_s, self._on_map, weights)
-        weights *= self.frames.overhangs_s(logged_s) == 0
+        velocities = _slopes(since_s, self._on_map, self._weights(since_s, _VELOCITY_REACH_S))
+        weights = self._weights(since_s, _LEAST_REACH_S) * (self.frames.overhangs_s(logged_s) == 0)
         totals = weights.sum(axis=1)
         is_told = totals > _LEAST_SAMPLES
         alone = self.frames.key_fixes(offset_s)
@@ -55,7 +54,7 @@ class SeenTrack:
         moves_m += weights @ gaps_m / np.maximum(totals, _LEAST_SAMPLES)[:, None]
         return KeyFixes(
             places_from_offsets(alone.places, moves_m * is_told[:, None]),
-            np.where(is_told, velocities, alone.velocities),
+            np.where(velocities != 0, velocities, alone.velocities),
             alone.overhangs_s * ~is_told,
         )
 
@@ -78,9 +77,9 @@ class SeenTrack:
         """(N,) metres north + i·east."""
         return offsets_from_places(self.frames.origin, self.places) @ (1, 1j, 0)
 
-    def _weights(self, since_s: np.ndarray) -> np.ndarray:
+    def _weights(self, since_s: np.ndarray, least_s: float) -> np.ndarray:
         """(K, N) that fall from 1 at each key frame to 0 at the next, so that all fixes count."""
-        apart_s = np.maximum(np.diff(self.frames.times_s), _LEAST_REACH_S)
+        apart_s = np.maximum(np.diff(self.frames.times_s), least_s)
         before_s, after_s = (np.pad(apart_s, ends, "edge")[:, None] for ends in ((1, 0), (0, 1)))
         weights = np.maximum(1 - np.maximum(-since_s / before_s, since_s / after_s), 0)
         nearest = np.abs(since_s).argmin(axis=1)
