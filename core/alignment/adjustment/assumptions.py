@@ -78,9 +78,9 @@ def priors_from_block(block: Block, ties: np.ndarray, datum_known: bool) -> Prio
     shared_sigmas = tags.flight_medians(_flight_sigmas(block, heights, datum_known))
     crowds = np.maximum(np.bincount(tags.flights, ties) / 2 / _TIES_FOR_A_LENS, 1)
     no_focal = tags.flight_medians(tags.guessed(FOCAL)) > 0
-    shared_sigmas[:, u.FOCAL] = np.where(
-        no_focal, _ANY_FOCAL, shared_sigmas[:, u.FOCAL] / crowds**0.5
-    )
+    if not tags.is_chain:  # followed corners count for less already, and video is often cropped
+        shared_sigmas[:, u.FOCAL] /= crowds**0.5
+    shared_sigmas[no_focal, u.FOCAL] = _ANY_FOCAL
     shared_sigmas[:, u.ASPECT : u.READOUT] /= np.sqrt(np.minimum(crowds, _MOST_CROWD))[:, None]
     tails = np.full(shared_sigmas.shape, _LONG_TAIL)
     tails[:, [u.NORTH, u.EAST, u.READOUT]] = TAIL

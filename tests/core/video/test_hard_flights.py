@@ -98,7 +98,9 @@ def test_a_steady_orbit_hides_the_clock_offset_and_says_so(tmp_path):
     assert re.search(f"{UNCHECKED}. Each 0.1 s .* 0.6 m", " ".join(result.messages))
 
 
-def test_a_long_lens_does_not_trade_the_clock_offset_for_its_pitch(tmp_path, monkeypatch):
+def test_a_long_lens_does_not_trade_a_wrong_clock_or_focal_length_for_its_pitch(
+    tmp_path, monkeypatch
+):
     def winding(time):
         course = 90 - np.degrees(np.arctan(np.cos(time / 2.5)))
         return Camera(6 * time - 60, 15 * np.sin(time / 2.5) - 10, 100, course, -70)
@@ -113,6 +115,9 @@ def test_a_long_lens_does_not_trade_the_clock_offset_for_its_pitch(tmp_path, mon
     flight = Footage(winding, Lens(1280, 720, 2400.0), fps=5, lag_s=0.3, reduction=2)
     result = tracked(flight.write(tmp_path, without_roofs))
     assert parked_errors(result)[0].max() < 0.5
+    subtitles = tmp_path / "clip.SRT"  # the true equivalent is 67.5 mm
+    subtitles.write_text(subtitles.read_text().replace("[rel_alt", "[focal_len: 72.00] [rel_alt"))
+    assert parked_errors(tracked(tmp_path))[0].max() < 0.5
     first = lenses[0]  # whose size is rounded
     assert first.fx / first.width * 1280 == pytest.approx(first.fy / first.height * 720)
 
