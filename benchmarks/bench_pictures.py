@@ -25,17 +25,14 @@ from support.scene import Camera, Lens
 
 LAPS = (1, 5, 20)
 PHOTOS = (100, 400, 1080)
-#: The flight, what its log has, and the options of `gaps_to_photos`. Seneca's height is
-#: a barometer's that drifts by 4 m, while `align` has the GPS altitude too.
+#: The flight, and what its log has.
 SLIDESHOWS = (
-    ("beach", "height", {}),
-    ("flights/mirafiori", "height", {}),
-    ("flights/mini2_woods", "height", {}),
-    ("flights/caliterra", "altitude", {}),
-    ("flights/seneca", "height", {}),
-    ("flights/seneca", "altitude", {"logged": "altitude"}),
-    ("flights/seneca", "height, and no altitude in the photos", {"without": ["absolute_altitude"]}),
-    ("oblique", "height (four photos)", {}),
+    ("beach", "height"),
+    ("flights/mirafiori", "height"),
+    ("flights/mini2_woods", "height"),
+    ("flights/caliterra", "altitude"),
+    ("flights/seneca", "height"),
+    ("oblique", "height (four photos)"),
 )
 FOOTAGE = Footage(lap, Lens(1920, 1080, 1500.0, k1=-0.04), 30, LAP_S, reduction=2)
 
@@ -46,10 +43,10 @@ def figures(context: Context) -> Iterator[Figure]:
     yield from _rendered(FOOTAGE.write(context.scratch))
     yield from _memory(context.scratch)
     yield _memory_of_photos(context.scratch)
-    for number, (name, more, options) in enumerate(SLIDESHOWS if context.data else ()):
+    for number, (name, more) in enumerate(SLIDESHOWS if context.data else ()):
         folder = context.scratch / str(number)
         folder.mkdir()
-        gaps_m = gaps_to_photos(Path(context.data or "", name, "photos"), folder, **options)
+        gaps_m = gaps_to_photos(Path(context.data or "", name, "photos"), folder)
         title = f"{Path(name).name} as a video, with position and {more}: median gap to `align`"
         yield within(title, float(np.median(np.nan_to_num(gaps_m, nan=np.inf))), "m", 0.3)
 

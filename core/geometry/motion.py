@@ -44,6 +44,13 @@ class Motion:
         means[self.order] = (totals[last + 1] - totals[first]) / (last + 1 - first)
         return means
 
+    def window_span(self, times: np.ndarray) -> np.ndarray:
+        """(N,) from the first to the last of the points that each velocity was taken from."""
+        spans = np.full(len(times), np.nan)
+        first, last = times[self.order[self.windows]]
+        spans[self.order] = np.where(last > first, last - first, np.nan)
+        return spans
+
     def stretches(self) -> list[np.ndarray]:
         return np.split(self.order, self.starts[1:]) if len(self.order) else []
 

@@ -12,6 +12,7 @@ from .recording import Recording
 _GPS_DRIFT_MS = 0.1
 #: How fast the camera turns without its pose showing it: by the telemetry, and by the pictures.
 _LOGGED_SWAY_DEG_S, _ALIGNED_SWAY_DEG_S = 0.05, 0.02
+_ALIGNED_JITTER_DEG = 0.01  # from one frame's pose to another's, which a short track cannot show
 _OVER_S = 0.5
 
 
@@ -50,6 +51,7 @@ def speed_errors_ms(
         _turn_rates(recording, moments) * np.hypot(sigmas.focal_ratio, np.radians(sigmas.tilt_deg))
     )
     sway = of_rows(np.radians(np.where(aligned, _ALIGNED_SWAY_DEG_S, _LOGGED_SWAY_DEG_S)))
+    jitter = of_rows(np.radians(_ALIGNED_JITTER_DEG) * aligned) / motion.window_span(times)
     # The middle of a box that the picture's edge cuts moves at half the pace of the thing in it.
     is_cut = located.doubts.get(BOX_CUT, np.zeros(len(times), dtype=bool))
     cut_ms = relative_ms * np.sqrt(motion.window_mean(is_cut)) / SCALE_95_LINE
@@ -58,7 +60,7 @@ def speed_errors_ms(
         + (scale * relative_ms) ** 2
         + turned_ms**2
         + cut_ms**2
-        + (swept**2 + sway**2) * (ranges**2 / drops) ** 2
+        + (swept**2 + sway**2 + jitter**2) * (ranges**2 / drops) ** 2
         + of_rows(_GPS_DRIFT_MS * ~aligned) ** 2
     )
     return SCALE_95_LINE * np.sqrt(variance)

@@ -11,7 +11,6 @@ import numpy as np
 from pyproj import CRS
 
 from groundpin import Settings, align, locate, open_survey, track
-from groundpin.core.survey.survey import survey_from_photos
 from support.scene import SITE, Camera, Lens, Scene, metres_apart
 from support.video import column, misses_m, subtitle_entry, write_table
 
@@ -153,10 +152,10 @@ def parked_errors(rows):
     return misses_m(rows, PARKED[column(rows, "id").astype(int)]), column(rows, "speed_ms")
 
 
-def write_slideshow(photos, folder, logged=None):
+def write_slideshow(photos, folder):
     """clip.MP4 with a photo each second, log.csv with its position and height, and points.csv.
 
-    `logged` is `height` or `altitude`; by default the height, where the photos have one.
+    Where the photos have no height, the log has their altitude.
     Returns the photos' names and pixels, row for row with points.csv.
     """
     shots = sorted(open_survey(photos).shots, key=lambda shot: (shot.photo.taken, shot.name))
@@ -168,7 +167,7 @@ def write_slideshow(photos, folder, logged=None):
     subprocess.run(
         ["ffmpeg", "-y", "-v", "error", *source, *codec, folder / "clip.MP4"], check=True
     )
-    name = logged or ("height" if tags[0].relative_altitude is not None else "altitude")
+    name = "height" if tags[0].relative_altitude is not None else "altitude"
     heights = [p.relative_altitude if name == "height" else p.absolute_altitude for p in tags]
     rows = [(n, photo.lat, photo.lon, heights[n]) for n, photo in enumerate(tags)]
     write_table(folder / "log.csv", f"time_s,lat,lon,{name}", rows)
@@ -179,14 +178,10 @@ def write_slideshow(photos, folder, logged=None):
     return {"image": [shots[n].name for n, _, _ in points], "u": u, "v": v}
 
 
-def gaps_to_photos(photos, folder, logged=None, without=()):
-    """Metres between the places of a slideshow's pixels, and those of the photos once aligned.
-
-    The photos are aligned `without` these of their values.
-    """
-    points = write_slideshow(photos, folder, logged)
-    tags = [replace(photo, **dict.fromkeys(without)) for photo in open_survey(photos).photos]
-    align(survey_from_photos(tags, Settings()), output=folder / "poses.csv")
+def gaps_to_photos(photos, folder):
+    """Metres between the places of a slideshow's pixels, and those of the photos once aligned."""
+    points = write_slideshow(photos, folder)
+    align(photos, output=folder / "poses.csv")
     as_photos = locate(photos, points=points, settings=Settings(poses=folder / "poses.csv"))
     as_video = track(folder / "log.csv", folder / "points.csv", video=folder / "clip.MP4")
     return metres_apart(as_photos["lat"], as_photos["lon"], as_video["lat"], as_video["lon"])

@@ -10,6 +10,8 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
+from ...alignment.matching.pairs import factor_between
+
 _WINDOW_S = 40.0  # over longer, the pictures' track may drift
 _FEWEST_PLACES = 5
 _LEAST_SCATTER_M = 0.05
@@ -95,12 +97,7 @@ def sure_velocities(track: np.ndarray, velocities: np.ndarray) -> np.ndarray:
 
 def _rest(values: np.ndarray, track: np.ndarray) -> np.ndarray:
     """What no shift, turn and scale of the track explains."""
-    return values - values.mean() - (track - track.mean()) * _factor(track, values)
-
-
-def _factor(track: np.ndarray, values: np.ndarray) -> complex:
-    track = track - track.mean()
-    return complex(np.vdot(track, values) / max(np.vdot(track, track).real, 1e-9))
+    return values - values.mean() - (track - track.mean()) * factor_between(track, values)
 
 
 def _beyond_similarity(
@@ -109,5 +106,5 @@ def _beyond_similarity(
     """The `_rest` of the GPS track and of both velocities."""
     rates = np.gradient(seen, times_s, edge_order=2)
     near = np.abs(times_s[:, None] - times_s) <= 2 * _NUDGE_S
-    velocities = near @ rates / near.sum(axis=1) * _factor(seen, logged)
+    velocities = near @ rates / near.sum(axis=1) * factor_between(seen, logged)
     return _rest(logged, seen), _rest(velocities, seen), _rest(flown, seen)

@@ -46,7 +46,7 @@ def path_through(
     begin = keys.frames[min(exposures)].frame
     after = max(exposures) + 1
     end = keys.frames[after].frame + 1 if after < len(keys.frames) else keys.count
-    table = np.full((end - begin, _SIGMAS.start + len(SIGMAS)), np.nan)
+    table = np.full((end - begin + 1, _SIGMAS.start + len(SIGMAS)), np.nan)
     for at, first in tracked(list(exposures.items()), progress):
         key = keys.frames[at]
         table[key.frame - begin] = _row(first)
@@ -68,12 +68,11 @@ def path_through(
         rows[:, _PLACE] = np.column_stack([places.lat, places.lon, places.elevation])
         rows[:, _ROTATION] = rotations.reshape(-1, 9)
         rows[:, _INTRINSICS] = _row(first)[_INTRINSICS] * zooms[:, None] ** (1, 1, 0, 0)
-    known = np.flatnonzero(np.isfinite(table).all(axis=1))
-    table = table if len(known) == len(table) else table[known]
-    if frames.is_followed and len(known) > 2 and begin + known[-3] == keys.count - 3:
+    if frames.is_followed and end == keys.count and len(table) > 3:
         # Where every other frame is followed, the video may end on one that is not.
-        known = np.append(known, known[-1] + 1)
-        table = np.vstack([table, _carried_on(table[-3:])])
+        table[-1] = _carried_on(table[-4:-1])
+    known = np.flatnonzero(np.isfinite(table).all(axis=1))
+    table = table[: len(known)] if known[-1] < len(known) else table[known]
     size = frames.logged.size
     cameras = VideoCamera(
         Places(*table[:, _PLACE].T),

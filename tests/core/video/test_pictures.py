@@ -297,6 +297,17 @@ def test_photos_that_are_each_shown_for_many_frames_are_one_key_frame_each():
     assert keys.linked_share == 0
 
 
+def test_the_speed_of_a_car_that_is_seen_twice_lies_within_its_error(flight, tmp_path):
+    rows = np.loadtxt(flight / "boxes.txt", delimiter=",")
+    rows[:, 1] += 1000 * (rows[:, 0] // 2)
+    boxes = write_table(tmp_path / "boxes.txt", "", rows.tolist())
+    result = track(flight / "clip.SRT", boxes)
+    speeds_ms, errors_ms = column(result, "speed_ms"), column(result, "speed_error_ms")
+    assert np.mean((speeds_ms < errors_ms)[np.isfinite(speeds_ms)]) > 0.95
+    # A hundredth of a degree in a tenth of a second, 60 m away, is 0.1 m/s.
+    assert np.nanmin(errors_ms) > 0.19 > np.nanmin(column(tracked(flight), "speed_error_ms"))
+
+
 def test_photos_that_are_each_repeated_for_a_second_keep_their_own_fixes(tmp_path):
     lens = Lens(480, 360, 400.0)
     photos = [Camera(east, -20, 60, 90, lens=lens) for east in range(-45, 46, 15)]
