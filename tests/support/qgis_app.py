@@ -116,6 +116,11 @@ class App:
         self.wait(lambda: self.dialog.tasks.is_idle and not view.loading)
         self.pause(0)
 
+    def remove_all_layers(self):
+        """Once the map is drawn: QGIS can crash when a layer goes while a thread draws it."""
+        self.wait(lambda: not self.canvas.isDrawing())
+        self.project.removeAllMapLayers()
+
     def open(self, paths, **settings):
         self.session.open(paths, **settings)
         self.settle()

@@ -59,7 +59,7 @@ def test_a_crs_that_the_user_chose_stays(flight, far_flight, name):
 
 def test_removed_layers_come_back_with_zoom_to_the_flight(flight):
     flight.click_pixel(600, 700)
-    flight.project.removeAllMapLayers()
+    flight.remove_all_layers()
     flight.trigger("Zoom the map to the flight")
     flight.settle()
     assert len(flight.features("footprints")) == 12 and len(flight.features("pins")) == 1

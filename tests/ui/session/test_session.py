@@ -75,7 +75,7 @@ def test_a_project_whose_photos_are_unplugged_says_so_and_forgets_nothing(flight
 
 
 def test_a_project_saved_without_the_layers_opens_no_flight(flight, tmp_path):
-    flight.project.removeAllMapLayers()
+    flight.remove_all_layers()
     flight.project.write(str(tmp_path / "job.qgs"))
     reopen(flight, tmp_path / "job.qgs")
     assert not flight.session.is_open
@@ -84,12 +84,12 @@ def test_a_project_saved_without_the_layers_opens_no_flight(flight, tmp_path):
 def test_removed_layers_come_back_when_they_are_needed(flight):
     pin(flight, "3")
     flight.project.layerTreeRoot().removeAllChildren()
-    flight.project.removeAllMapLayers()
+    flight.remove_all_layers()
     flight.hover_pixel(600, 600)
     pin(flight, "1")
     assert pinned(flight) == ["3", "1"] and not flight.features("footprints")
     flight.session.change_settings(max_range=500)
-    flight.project.removeAllMapLayers()
+    flight.remove_all_layers()
     flight.settle()
     assert len(flight.features("footprints")) == 12
 
